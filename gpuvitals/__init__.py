@@ -1,0 +1,1 @@
+"""Breathing rate, heart rate and beat times from raw radar recordings."""

@@ -1,0 +1,1 @@
+"""The heavy arithmetic: one interface, several back ends."""

@@ -1,0 +1,1 @@
+"""The science: a block of frames in, rows out."""
