@@ -1,0 +1,23 @@
+"""The parts of the interface that only move data, for back ends whose arrays are NumPy's."""
+
+import numpy as np
+
+
+def new_profiles(cells: int, frames: int) -> np.ndarray:
+    return np.empty((cells, frames), np.complex64)
+
+
+def send(array: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(array)
+
+
+def fetch(array: np.ndarray, flat_index: np.ndarray | None = None) -> np.ndarray:
+    return array if flat_index is None else array.take(flat_index)
+
+
+def bridge(profiles: np.ndarray, frames: np.ndarray, before: np.ndarray, after: np.ndarray) -> None:
+    lost = before < 0
+    profiles[:, frames[lost]] = 0
+    frames, before, after = frames[~lost], before[~lost], after[~lost]
+    share = ((frames - before) / (after - before)).astype(np.float32)
+    profiles[:, frames] = profiles[:, before] + share * (profiles[:, after] - profiles[:, before])

@@ -1,0 +1,138 @@
+"""What every back end offers.
+
+`Resident` arrays stay where the back end computes, and only `Kernels.fetch` may look into them. All others are NumPy
+arrays. Profiles are complex64 (cell, frame), with cell = channel * bins + bin. An exact zero marks a lost frame.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from gpuvitals.kernels._packing import Packing
+
+Resident = Any
+
+# The static offset's fit.
+OUTLIER_ROUNDS = 3
+OUTLIER_DISTANCES = 4.0
+"""Samples further from the mean than this many mean distances are left out."""
+ORIGIN_MARGIN = 1.5
+"""The origin is kept unless it leaves this many times the circle's residual."""
+CIRCLE_MARGIN = 0.3
+"""A circle is trusted if it leaves less than this share of a line's residual. Round noise leaves 0.5."""
+LINE_ELONGATION = 9.0
+"""Variance along over variance across, above which the samples are an arc too short to fit."""
+FLATNESS = 1e-10
+"""Variance across over variance along, below which curvature is rounding."""
+
+# The state-space fit.
+SINGULAR_FLOOR = 2e-3
+"""Singular values below this share of the largest are lost in the rounding of a float32 Gram matrix."""
+MAX_GROWTH = 1e9
+"""A pole that grows more over the series models its last samples, not a rhythm."""
+RIDGE = 1e-10
+"""Keeps the amplitudes of coinciding poles finite."""
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    starts: np.ndarray
+    """int64, rising, in frames from the first of the block."""
+    length: int
+    origin: int = 0
+    """The block's first frame in the recording. Decimation counts from the recording's start, whatever the block."""
+
+
+@dataclass(frozen=True, eq=False)
+class RangeFft:
+    """profile[b] = rotation[b] * FFT(taper * sum of chirps, length)[bins[b]]"""
+
+    taper: np.ndarray
+    length: int
+    """A power of two, at least 2 and no less than the samples, which are padded with zeros."""
+    bins: np.ndarray
+    rotation: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class RangeFilter:
+    """profile[b] = rotation[b] * sum over j of taps[j] * (sum of chirps)[b * step + j]"""
+
+    taps: np.ndarray
+    step: int
+    rotation: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class BandFilter:
+    """Turns a signal's frame-to-frame steps into one band of the signal, at every `step`-th frame.
+
+    Working on steps needs no unwrapped phase, whose rounding would depend on where a block begins.
+    """
+
+    taps: np.ndarray
+    """float32, of odd length, centred on the output."""
+    step: int
+
+    @property
+    def reach(self) -> int:
+        return len(self.taps) // 2
+
+
+class Movement(NamedTuple):
+    variance: np.ndarray
+    """float32 (cell, window): the power left when the window's mean is taken out."""
+    roughness: np.ndarray
+    """Half the power of the frame-to-frame change. White noise makes it equal to the variance."""
+
+
+class Modes(NamedTuple):
+    poles: np.ndarray
+    """complex128 (series, order), in no order; zero where the series has lower rank."""
+    amplitudes: np.ndarray
+    """series[n] is close to the sum of amplitudes * poles ** n."""
+    reconstruction: Resident
+    """float32 (series, sample)."""
+
+
+class Kernels(Protocol):
+    def new_profiles(self, cells: int, frames: int) -> Resident:
+        """Room for a block's profiles, not yet filled."""
+
+    def send(self, array: np.ndarray) -> Resident:
+        """A host array, where the back end computes."""
+
+    def fetch(self, array: Resident, flat_index: np.ndarray | None = None) -> np.ndarray:
+        """The array, or some of its elements, on the host."""
+
+    def range_fft(self, words: np.ndarray, packing: Packing, fft: RangeFft, profiles: Resident, at: int) -> None:
+        """Decode (frame, chirp, word) of int16 or float32, and write the profiles from frame `at` on."""
+
+    def range_filter(
+        self, words: np.ndarray, packing: Packing, filter: RangeFilter, profiles: Resident, at: int
+    ) -> None:
+        """As `range_fft`, for radars whose samples are already spaced in range."""
+
+    def bridge(self, profiles: Resident, frames: np.ndarray, before: np.ndarray, after: np.ndarray) -> None:
+        """Interpolate each of `frames` between two others, or zero it where `before` is negative."""
+
+    def movement(self, profiles: Resident, windows: Windows) -> Movement: ...
+
+    def coherency(
+        self, profiles: Resident, cells: np.ndarray, windows: Windows, bands: tuple[BandFilter, ...]
+    ) -> np.ndarray:
+        """Magnitude-phase coherency from 0 to 1, as float32 (band, cell, window) (Choi et al. 2021, eq. 7)."""
+
+    def phase_steps(self, profiles: Resident, cells: np.ndarray, windows: Windows, pad: int) -> Resident:
+        """Phase change into each frame of each window's own cell, in radians, about that window's static offset.
+
+        Returns float32 (window, pad + length + pad), zero beyond the profiles and beside lost frames. Their running
+        sum is the unwrapped phase, and steps of different cells join without a jump.
+        """
+
+    def band_pass(self, steps: Resident, band: BandFilter) -> Resident:
+        """Filter each row of steps, which holds `band.reach` extra samples at either end."""
+
+    def state_space(self, series: Resident, order: int) -> Modes:
+        """Fit each row with `order` damped modes through the SVD of its Hankel matrix (Ren 2017, eqs. 2-25 to 2-33)."""

@@ -1,0 +1,147 @@
+"""Range profiles. Each lane of a vector holds one frame, so no butterfly needs a shuffle."""
+
+import functools
+
+import numpy as np
+
+from gpuvitals.kernels._interface import RangeFft, RangeFilter
+from gpuvitals.kernels._packing import Packing
+from gpuvitals.kernels.cpu._buffers import padded, read_only, scratch
+from gpuvitals.kernels.cpu._fft import bit_reversal, butterflies, twiddles
+from gpuvitals.kernels.cpu._jit import helper, inlined, kernel
+from gpuvitals.kernels.cpu._simd import LANES, load, splat, store, store_pairs, transpose
+
+
+def range_fft(words: np.ndarray, packing: Packing, fft: RangeFft, profiles: np.ndarray, at: int) -> None:
+    order, taper = bit_reversal(fft.length), np.zeros(fft.length, np.float32)
+    taper[: len(fft.taper)] = fft.taper
+    places = _places(packing, words.shape[2], fft.length)[:, order]
+    _fft_frames(
+        read_only(words),
+        np.ascontiguousarray(places),
+        taper[order],
+        twiddles(fft.length),
+        fft.bins.astype(np.int64),
+        fft.rotation.astype(np.complex64),
+        profiles.view(np.float32),
+        at,
+        *_tiles(words.shape[2]),
+        scratch(fft.length * 2 * LANES),
+    )
+
+
+def range_filter(words: np.ndarray, packing: Packing, filter: RangeFilter, profiles: np.ndarray, at: int) -> None:
+    _filter_frames(
+        read_only(words),
+        _places(packing, words.shape[2], packing.i.shape[1]),
+        filter.taps.astype(np.complex64),
+        filter.step,
+        filter.rotation.astype(np.complex64),
+        profiles.view(np.float32),
+        at,
+        *_tiles(words.shape[2]),
+    )
+
+
+@functools.lru_cache(maxsize=8)
+def _places(packing: Packing, words: int, samples: int) -> np.ndarray:
+    """Flat index into the columns of each (channel, sample, part). Padding and a missing Q point at zeros."""
+    channels, given = packing.i.shape
+    places = np.full((channels, samples, 2), padded(words), np.int64)
+    places[:, :given, 0] = packing.i
+    if packing.q is not None:
+        places[:, :given, 1] = packing.q
+    return places * LANES
+
+
+def _tiles(words: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    # The odd row length keeps the rows out of each other's cache sets.
+    return scratch(LANES, padded(words) + 2 * LANES), scratch((padded(words) + 1) * LANES), scratch(2 * LANES)
+
+
+@helper
+def _decode(words: np.ndarray, first: int, rows: np.ndarray, columns: np.ndarray) -> None:
+    """Sum the chirps of LANES frames, and leave one vector per word in `columns`."""
+    frames, chirps, count = words.shape
+    stride, whole = rows.shape[1], count - count % LANES
+    for lane in range(min(LANES, frames - first)):
+        source, target = (first + lane) * chirps * count, lane * stride
+        for word in range(0, whole, LANES):
+            store(rows, target + word, load(words, source + word))
+        for _ in range(1, chirps):
+            source += count
+            for word in range(0, whole, LANES):
+                store(rows, target + word, load(rows, target + word) + load(words, source + word))
+        for word in range(whole, count):
+            summed = 0.0
+            for chirp in range(chirps):
+                summed += words[first + lane, chirp, word]
+            rows[lane, word] = summed
+    for word in range(0, count, LANES):
+        transpose(rows, word, stride, columns, word * LANES)
+
+
+@inlined
+def _emit(real: float, imag: float, turn: complex, out: np.ndarray, index: int, count: int, spare: np.ndarray) -> None:
+    real, imag = real * turn.real - imag * turn.imag, real * turn.imag + imag * turn.real
+    if count >= LANES:
+        store_pairs(out, index, real, imag)
+    else:
+        store_pairs(spare, 0, real, imag)
+        for part in range(2 * count):
+            out.flat[index + part] = spare[part]
+
+
+@kernel
+def _fft_frames(
+    words: np.ndarray,
+    places: np.ndarray,
+    taper: np.ndarray,
+    turns: np.ndarray,
+    bins: np.ndarray,
+    rotation: np.ndarray,
+    out: np.ndarray,
+    at: int,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    spare: np.ndarray,
+    work: np.ndarray,
+) -> None:
+    for first in range(0, len(words), LANES):
+        _decode(words, first, rows, columns)
+        for channel in range(len(places)):
+            for n in range(len(taper)):
+                store(work, 2 * n * LANES, load(columns, places[channel, n, 0]) * taper[n])
+                store(work, (2 * n + 1) * LANES, load(columns, places[channel, n, 1]) * taper[n])
+            butterflies(work, len(taper), turns)
+            for b in range(len(bins)):
+                real, imag = load(work, 2 * bins[b] * LANES), load(work, (2 * bins[b] + 1) * LANES)
+                index = (channel * len(bins) + b) * out.shape[1] + 2 * (at + first)
+                _emit(real, imag, rotation[b], out, index, len(words) - first, spare)
+
+
+@kernel
+def _filter_frames(
+    words: np.ndarray,
+    places: np.ndarray,
+    taps: np.ndarray,
+    step: int,
+    rotation: np.ndarray,
+    out: np.ndarray,
+    at: int,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    spare: np.ndarray,
+) -> None:
+    for first in range(0, len(words), LANES):
+        _decode(words, first, rows, columns)
+        for channel in range(len(places)):
+            for b in range(len(rotation)):
+                real = imag = splat(0)
+                for j in range(len(taps)):
+                    i = load(columns, places[channel, b * step + j, 0])
+                    q = load(columns, places[channel, b * step + j, 1])
+                    real += i * taps[j].real - q * taps[j].imag
+                    imag += i * taps[j].imag + q * taps[j].real
+                index = (channel * len(rotation) + b) * out.shape[1] + 2 * (at + first)
+                _emit(real, imag, rotation[b], out, index, len(words) - first, spare)

@@ -1,0 +1,164 @@
+import functools
+import math
+
+import numpy as np
+
+from gpuvitals.kernels._interface import MAX_GROWTH, RIDGE, Modes
+from gpuvitals.kernels.cpu._buffers import padded, scratch
+from gpuvitals.kernels.cpu._eigenvalues import eigenvalues
+from gpuvitals.kernels.cpu._jit import helper, kernel
+from gpuvitals.kernels.cpu._simd import LANES, load, splat, store, total, widen
+from gpuvitals.kernels.cpu._subspace import GROUP, dot, leading_vectors
+
+
+def state_space(series: np.ndarray, order: int) -> Modes:
+    count, samples = series.shape
+    size = samples - samples // 2 + 1
+    # At least one zero ends each row, so that a row shifted by one reads nothing of the next.
+    width, rank = padded(size + 1, GROUP // LANES), min(order, size - 2)
+    # A band-limited window has few directions, so this many steps find the leading ones to rounding.
+    steps = min(2 * order + 12, size)
+    poles, amplitudes = np.zeros((2, count, order), np.complex128)
+    reconstruction = np.zeros(series.shape, np.float32)
+    subspace = (
+        _seeds(steps, size, width),
+        scratch(size + 1, width),
+        scratch(steps + 1, width),
+        scratch(2, steps, dtype=np.float64),
+        scratch(steps, padded(steps)),
+        scratch(steps + 1),
+        scratch(rank + 1, width),
+    )
+    small, powers = scratch(rank + 2, rank + 2, dtype=np.float64), scratch(rank + 2, padded(samples), dtype=np.float64)
+    _fit(series, poles, amplitudes, reconstruction, scratch(samples + width + LANES), subspace, small, powers)
+    return Modes(poles, amplitudes, reconstruction)
+
+
+@functools.lru_cache(maxsize=8)
+def _seeds(steps: int, size: int, width: int) -> np.ndarray:
+    seeds = scratch(steps, width)
+    seeds[:, :size] = np.random.default_rng(0).standard_normal((steps, size))
+    return seeds
+
+
+@helper
+def _transition(vectors: np.ndarray, rank: int, size: int, a: np.ndarray) -> None:
+    """Least squares for U[:-1] A = U[1:]. U is orthonormal, so its normal equations differ from I by rank one.
+
+    Scaling U by the singular values, as Ren does, gives a similar matrix with the same poles.
+    """
+    width = vectors.shape[1]
+    left = 1.0
+    for i in range(rank):
+        left -= np.float64(vectors[i, size - 1]) * vectors[i, size - 1]
+        for j in range(rank):
+            a[i, j] = dot(vectors, i * width, vectors, j * width + 1, width)
+    for j in range(rank):
+        along = 0.0
+        for i in range(rank):
+            along += vectors[i, size - 1] * a[i, j]
+        for i in range(rank):
+            a[i, j] += vectors[i, size - 1] * along / max(left, 1e-7)
+
+
+@helper
+def _keep_bounded(poles: np.ndarray, rank: int, samples: int) -> int:
+    limit, kept = math.exp(2 * math.log(MAX_GROWTH) / samples), 0
+    for k in range(rank):
+        pole, poles[k] = poles[k], 0
+        if pole.real * pole.real + pole.imag * pole.imag < limit:
+            poles[kept] = pole
+            kept += 1
+    return kept
+
+
+@helper
+def _raise(poles: np.ndarray, rank: int, samples: int, powers: np.ndarray) -> None:
+    """A real basis: a real pole's powers, or the real and the imaginary parts of a pair's."""
+    width, k = powers.shape[1], 0
+    while k < rank:
+        power = 1 + 0j
+        for n in range(LANES):
+            powers[k, n], powers[k + 1, n] = power.real, power.imag
+            power *= poles[k]
+        real, imag = load(powers, k * width), load(powers, (k + 1) * width)
+        for n in range(k * width + LANES, (k + 1) * width, LANES):
+            real, imag = real * power.real - imag * power.imag, real * power.imag + imag * power.real
+            store(powers, n, real)
+            store(powers, n + width, imag)
+        for n in range(samples, width):
+            powers[k, n] = powers[k + 1, n] = 0
+        k += 2 if poles[k].imag else 1
+
+
+@helper
+def _solve(powers: np.ndarray, rank: int, poles: np.ndarray, a: np.ndarray) -> None:
+    """Fit row `rank` of `powers` with the rows before it, leaving the weights in column `rank` of `a`."""
+    width = powers.shape[1]
+    for i in range(rank):
+        for j in range(i, rank + 1):
+            product = widen(splat(0))
+            for n in range(0, width, LANES):
+                product += load(powers, i * width + n) * load(powers, j * width + n)
+            a[i, j] = total(product)
+    for i in range(rank):
+        if poles[i].imag > 0:
+            ridge = RIDGE * (a[i, i] + a[i + 1, i + 1]) / 2
+            a[i, i], a[i + 1, i + 1] = a[i, i] + ridge, a[i + 1, i + 1] + ridge
+        elif poles[i].imag == 0:
+            a[i, i] *= 1 + RIDGE
+    for i in range(rank):
+        for row in range(i + 1, rank):
+            share = a[i, row] / a[i, i]
+            for j in range(row, rank + 1):
+                a[row, j] -= share * a[i, j]
+    for i in range(rank - 1, -1, -1):
+        for j in range(i + 1, rank):
+            a[i, rank] -= a[i, j] * a[j, rank]
+        a[i, rank] /= a[i, i]
+
+
+@kernel
+def _fit(
+    series: np.ndarray,
+    poles: np.ndarray,
+    amplitudes: np.ndarray,
+    reconstruction: np.ndarray,
+    x: np.ndarray,
+    subspace: tuple[np.ndarray, ...],
+    a: np.ndarray,
+    powers: np.ndarray,
+) -> None:
+    seeds, gram, basis, band, turns, weights, vectors = subspace
+    samples, width = series.shape[1], powers.shape[1]
+    for row in range(len(series)):
+        peak = 0.0
+        for n in range(samples):
+            peak = max(peak, abs(series[row, n]))
+        if not 0 < peak < np.inf:
+            continue
+        for n in range(samples):
+            x[n] = series[row, n] * (1 / peak)
+
+        rank = leading_vectors(x, samples // 2, seeds, gram, basis, band, turns, weights, vectors)
+        _transition(vectors, rank, len(gram) - 1, a)
+        eigenvalues(a, rank, poles[row])
+        rank = _keep_bounded(poles[row], rank, samples)
+
+        _raise(poles[row], rank, samples, powers)
+        for n in range(width):
+            powers[rank, n] = series[row, n] if n < samples else 0
+        _solve(powers, rank, poles[row], a)
+        for k in range(rank):
+            if poles[row, k].imag > 0:
+                amplitudes[row, k] = complex(a[k, rank] / 2, -a[k + 1, rank] / 2)
+                amplitudes[row, k + 1] = amplitudes[row, k].conjugate()
+            elif poles[row, k].imag == 0:
+                amplitudes[row, k] = a[k, rank]
+        for n in range(0, width, LANES):
+            fitted = widen(splat(0))
+            for k in range(rank):
+                fitted += a[k, rank] * load(powers, k * width + n)
+            store(powers, rank * width + n, fitted)
+        for n in range(samples):
+            reconstruction[row, n] = powers[rank, n]

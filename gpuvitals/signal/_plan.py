@@ -1,0 +1,120 @@
+"""Everything about an analysis that is fixed before a sample is read.
+
+Windows, filters and margins are laid on the recording's own time axis, so no result depends on how it is cut up.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpuvitals._errors import InputError
+from gpuvitals._radar import Radar
+from gpuvitals._recording import Recording
+from gpuvitals._settings import SHORTEST_WINDOW_S, Settings
+from gpuvitals.signal._bands import USABLE_SHARE, Band, design_band
+from gpuvitals.signal._ranging import Ranging, ranging
+
+_HIGHEST_RATE_HZ = 200.0
+"""Faster frames are summed in groups. Heart sounds end below half of this."""
+_MAP_COLUMNS = 2000
+LONGEST_BRIDGE_S = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    settings: Settings
+    radar: Radar
+    ranging: Ranging
+    group: int
+    """Recorded frames in one frame of the analysis."""
+    frames: int
+    window_frames: int
+    breathing: Band
+    heart: Band | None
+    """None where the frames are too slow for any pulse."""
+    warnings: tuple[str, ...]
+
+    @property
+    def frame_rate_hz(self) -> float:
+        return self.radar.frame_rate_hz / self.group
+
+    @property
+    def bins(self) -> int:
+        return len(self.ranging.range_m)
+
+    @property
+    def channels(self) -> int:
+        return len(self.ranging.packing.i)
+
+    @property
+    def bands(self) -> tuple[Band, ...]:
+        return (self.breathing,) if self.heart is None else (self.breathing, self.heart)
+
+    @property
+    def hop_frames(self) -> float:
+        return max(self.settings.hop_s * self.frame_rate_hz, 1.0)
+
+    @property
+    def windows(self) -> int:
+        return math.ceil((self.frames - self.window_frames + 0.5) / self.hop_frames)
+
+    @property
+    def margin_frames(self) -> int:
+        """How far beyond a window its result can depend on."""
+        return max(band.filter.reach for band in self.bands) + math.ceil(LONGEST_BRIDGE_S * self.frame_rate_hz) + 2
+
+    @property
+    def map_stride(self) -> int:
+        """Range-time maps keep every so many windows, so that their size is bounded."""
+        return math.ceil(self.windows / _MAP_COLUMNS)
+
+    def starts(self, windows: np.ndarray) -> np.ndarray:
+        return np.floor(windows * self.hop_frames + 0.5).astype(np.int64)
+
+    def owned_from(self, windows: np.ndarray) -> np.ndarray:
+        """The first frame that is nearer to each window's centre than to the one before. Waveforms change cell there."""
+        inner = (self.starts(windows - 1) + self.starts(windows) + self.window_frames) // 2
+        return np.where(windows <= 0, 0, np.where(windows >= self.windows, self.frames, inner))
+
+    def window_time_s(self) -> np.ndarray:
+        return (self.starts(np.arange(self.windows)) + self.window_frames / 2) / self.frame_rate_hz
+
+    def frame_time_s(self) -> np.ndarray:
+        return (np.arange(self.frames) * self.group + (self.group - 1) / 2) / self.radar.frame_rate_hz
+
+
+def make_plan(recording: Recording, settings: Settings) -> Plan:
+    group = math.ceil(recording.radar.frame_rate_hz / _HIGHEST_RATE_HZ)
+    frames, rate_hz = recording.shape[0] // group, recording.radar.frame_rate_hz / group
+    window_frames, warnings = round(settings.window_s * rate_hz), []
+    if frames < window_frames:
+        if recording.duration_s < SHORTEST_WINDOW_S:
+            raise InputError(
+                f"{recording.name} lasts {recording.duration_s:.3g} s ({recording.shape[0]:,} frames at "
+                f"{recording.radar.frame_rate_hz:g} a second), and a rate needs {SHORTEST_WINDOW_S:g} s or more. "
+                "Record for longer, or check the frame rate in the radar's description."
+            )
+        window_frames = frames
+        warnings.append(
+            f"The recording lasts {recording.duration_s:.1f} s, less than the {settings.window_s:g} s window, "
+            "so it is one window and its rates are rough."
+        )
+
+    highest_per_min = 60 * USABLE_SHARE * rate_hz
+    bands: list[Band | None] = []
+    for name, (low, high) in (("breathing", settings.breathing_band_per_min), ("heart", settings.heart_band_bpm)):
+        usable = highest_per_min >= min(high, 2 * low)
+        band = design_band((low, high), rate_hz) if usable else None
+        bands.append(band if band and window_frames // band.filter.step >= 8 else None)
+        if not usable:
+            warnings.append(f"{rate_hz:g} frames a second are too few for a {name} rate.")
+        elif bands[-1] is None:
+            warnings.append(f"A window of {window_frames / rate_hz:g} s is too short for this {name} band.")
+        elif highest_per_min < high:
+            warnings.append(f"At {rate_hz:g} frames a second, {name} rates end at {highest_per_min:.0f} a minute.")
+    breathing, heart = bands
+    if breathing is None:
+        raise InputError(f"{recording.name}: {' '.join(warnings)} Check the frame rate, the window and the band.")
+    geometry = ranging(recording.radar, recording._source.packing)
+    return Plan(settings, recording.radar, geometry, group, frames, window_frames, breathing, heart, tuple(warnings))

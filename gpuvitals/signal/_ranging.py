@@ -1,0 +1,83 @@
+"""How each kind of radar's samples become range profiles. Everything after them is the same for all kinds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpuvitals._errors import InputError
+from gpuvitals._radar import LIGHT_SPEED_M_PER_S, Cw, Fmcw, Radar, Uwb
+from gpuvitals.kernels._interface import RangeFft, RangeFilter
+from gpuvitals.kernels._packing import Packing
+from gpuvitals.signal._bands import low_pass
+
+_USABLE_SPAN = 0.9
+"""Above this share of the beat spectrum lie the anti-alias filter's slope and the mirror images of near targets."""
+_RF_CYCLES_PER_BIN = 2.5
+
+
+@dataclass(frozen=True, eq=False)
+class Ranging:
+    """In the profiles that `transform` gives, phase rises as a target moves away."""
+
+    packing: Packing
+    transform: RangeFft | RangeFilter
+    range_m: np.ndarray
+    """Of each bin; NaN for a radar that has no range."""
+    carrier_hz: float
+
+    @property
+    def mm_per_rad(self) -> float:
+        return 1e3 * LIGHT_SPEED_M_PER_S / (4 * np.pi * self.carrier_hz)
+
+
+def ranging(radar: Radar, packing: Packing) -> Ranging:
+    match radar:
+        case Fmcw():
+            return _beat_spectrum(radar, packing)
+        case Uwb() if packing.q is None:
+            return _downconverted(radar, packing)
+        case Uwb():
+            return _as_given(radar, packing)
+        case Cw():
+            return Ranging(packing, RangeFilter(np.ones(1), 1, np.ones(1)), np.full(1, np.nan), radar.carrier_hz)
+
+
+def _beat_spectrum(radar: Fmcw, packing: Packing) -> Ranging:
+    samples = packing.i.shape[1]
+    if samples < 4:
+        raise InputError(f"An FMCW chirp needs 4 samples or more, and these have {samples}. Check the order of axes.")
+    length = 1 << (samples - 1).bit_length()
+    # Bin 0 holds the converter's own offset and its drift.
+    numbers = np.arange(1, max(int(_USABLE_SPAN * length / (2 if packing.q is None else 1)), 2))
+    signed = numbers if radar.slope_hz_per_s > 0 else -numbers
+    taper = np.hanning(samples + 2)[1:-1]
+    # Referred to the middle sample, a target has one phase in all its bins (Antolinos and Grajal 2023, eq. 27).
+    rotation = np.exp(1j * np.pi * signed * (samples - 1) / length)
+    fft = RangeFft((taper / taper.sum()).astype(np.float32), length, signed % length, rotation)
+    return Ranging(packing, fft, numbers * radar._span_m / length, radar._centre_frequency_hz(samples))
+
+
+def _as_given(radar: Uwb, packing: Packing) -> Ranging:
+    assert packing.q is not None
+    bins = np.arange(packing.i.shape[1])
+    # An echo's phase falls with range. Reading Q for I turns it the other way.
+    swapped = Packing(packing.q, packing.i)
+    identity = RangeFilter(np.ones(1), 1, np.ones(len(bins)))
+    return Ranging(swapped, identity, radar.first_range_m + bins * radar.bin_length_m, radar.carrier_hz)
+
+
+def _downconverted(radar: Uwb, packing: Packing) -> Ranging:
+    samples = packing.i.shape[1]
+    cycles_per_sample = 2 * radar.bin_length_m * radar.carrier_hz / LIGHT_SPEED_M_PER_S
+    if cycles_per_sample >= 0.5:
+        raise InputError(
+            f"Real samples {radar.bin_length_m:g} m apart are too far apart to be RF samples of a "
+            f"{radar.carrier_hz / 1e9:g} GHz carrier. If they are range profiles, give both I and Q."
+        )
+    step = round(_RF_CYCLES_PER_BIN / cycles_per_sample)
+    if samples <= 2 * step:
+        raise InputError(f"{samples} RF samples are too few to find the carrier in; it takes {2 * step + 1}.")
+    carrier = np.exp(2j * np.pi * cycles_per_sample * np.arange(samples))
+    firsts = np.arange(0, samples - 2 * step, step)
+    mixer = RangeFilter(low_pass(0.5 / step, step) * carrier[: 2 * step + 1], step, carrier[firsts])
+    return Ranging(packing, mixer, radar.first_range_m + (firsts + step) * radar.bin_length_m, radar.carrier_hz)

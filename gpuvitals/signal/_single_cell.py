@@ -1,0 +1,54 @@
+"""The published chain: in each window and band, select one cell and estimate one rate from its phase."""
+
+import numpy as np
+
+from gpuvitals.signal import _waveforms
+from gpuvitals.signal._block import Block
+from gpuvitals.signal._candidates import Candidates
+from gpuvitals.signal._estimators import ESTIMATORS, explained_share
+from gpuvitals.signal._plan import Plan
+from gpuvitals.signal._selectors import SELECTORS
+from gpuvitals.signal._tracks import ABSENT, GAP, OK, Evidence, Track
+
+_LOWEST_QUALITY = 0.15
+"""Band-passed noise seldom gives a tone that explains more than this."""
+
+
+def gather(block: Block, candidates: Candidates, mpc: np.ndarray) -> Evidence:
+    plan, kernels = block.plan, block.kernels
+    scores = SELECTORS[plan.settings.select](block, candidates, mpc)
+    cells = candidates.cells[np.where(candidates.chosen, scores, -np.inf).argmax(axis=1)]
+    state = np.where(block.gaps(), GAP, np.where(candidates.present, OK, ABSENT)).astype(np.int8)
+    present = candidates.present[block.owned_frames()[1]]
+
+    # Columns are the breathing band and the heart band.
+    range_m, rate_hz, quality = np.full((3, len(state), 2), np.nan, np.float32)
+    steps_rad = np.full((len(present), 2), np.nan, np.float32)
+    for column, band in enumerate(plan.bands):
+        steps = kernels.phase_steps(block.profiles, cells[column], block.windows, band.filter.reach)
+        series = kernels.band_pass(steps, band.filter)
+        range_m[:, column] = plan.ranging.range_m[cells[column] % plan.bins]
+        rate_hz[:, column] = ESTIMATORS[plan.settings.method](kernels, series, band)
+        quality[:, column] = explained_share(kernels.fetch(series), rate_hz[:, column], band)
+        steps_rad[present, column] = block.stitch(steps, band.filter.reach)[present]
+    return {"state": state, "range_m": range_m, "rate_hz": rate_hz, "quality": quality, "steps_rad": steps_rad}
+
+
+def link(plan: Plan, evidence: Evidence) -> list[Track]:
+    ok = (evidence["state"] == OK)[:, None]
+    range_m = np.where(ok, evidence["range_m"], np.nan)
+    quality = np.where(ok, np.nan_to_num(evidence["quality"]), 0)
+    per_min = np.where(quality >= _LOWEST_QUALITY, 60 * evidence["rate_hz"], np.nan)
+    track = Track(
+        state=evidence["state"],
+        range_m=range_m[:, 0],
+        heart_range_m=range_m[:, 1],
+        angle_deg=np.full(len(ok), np.nan, np.float32),
+        breathing_per_min=per_min[:, 0],
+        breathing_quality=quality[:, 0],
+        heart_bpm=per_min[:, 1],
+        heart_quality=quality[:, 1],
+        displacement_mm=_waveforms.displacement_mm(plan, evidence["steps_rad"][:, 0]),
+        heartbeat_mm=_waveforms.heartbeat_mm(plan, evidence["steps_rad"][:, 1]),
+    )
+    return [track]

@@ -1,0 +1,46 @@
+"""The two stages that every way of running calls: blocks to evidence, and evidence to tracks."""
+
+import numpy as np
+
+from gpuvitals._settings import Settings, one_of
+from gpuvitals.signal import _single_cell
+from gpuvitals.signal._block import Block
+from gpuvitals.signal._candidates import Candidates, find_candidates
+from gpuvitals.signal._estimators import ESTIMATORS
+from gpuvitals.signal._plan import Plan
+from gpuvitals.signal._selectors import SELECTORS
+from gpuvitals.signal._tracks import Evidence, Track
+
+METHODS = dict.fromkeys(ESTIMATORS, _single_cell)
+
+
+def check_names(settings: Settings) -> None:
+    one_of("method", settings.method, METHODS)
+    one_of("selector", settings.select, SELECTORS)
+
+
+def gather(block: Block) -> Evidence:
+    candidates = find_candidates(block)
+    filters = tuple(band.filter for band in block.plan.bands)
+    mpc = block.kernels.coherency(block.profiles, candidates.cells, block.windows, filters)
+    evidence = METHODS[block.plan.settings.method].gather(block, candidates, mpc)
+    return evidence | _maps(block, candidates, mpc) | {"valid": block.valid[block.owned_frames()[0]]}
+
+
+def join(blocks: list[Evidence]) -> Evidence:
+    """Empties the blocks as it goes, so that the evidence is never held twice."""
+    return {key: np.concatenate([block.pop(key) for block in blocks]) for key in list(blocks[0])}
+
+
+def link(plan: Plan, evidence: Evidence) -> list[Track]:
+    return METHODS[plan.settings.method].link(plan, evidence)
+
+
+def _maps(block: Block, candidates: Candidates, mpc: np.ndarray) -> Evidence:
+    plan = block.plan
+    shown = block.numbers % plan.map_stride == 0
+    scores = np.full((2, plan.channels * plan.bins, shown.sum()), np.nan, np.float32)
+    scores[: len(mpc), candidates.cells] = np.where(candidates.chosen & candidates.present, mpc, np.nan)[:, :, shown]
+    breathing, heart = np.fmax.reduce(scores.reshape(2, plan.channels, plan.bins, shown.sum()), axis=1)
+    movement_db = np.where(block.gaps()[:, None], np.nan, candidates.movement_db)[shown]
+    return {"movement_db": movement_db, "breathing_mpc": breathing.T, "heart_mpc": heart.T}
