@@ -1,0 +1,127 @@
+"""radar.toml: a radar's description, and where a plain array file keeps its samples."""
+
+import dataclasses
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gpuvitals._errors import InputError
+from gpuvitals._radar import KINDS, Radar
+from gpuvitals.io._text import read_description
+from gpuvitals.io._wording import listed, suggestion
+
+AXES = ("frame", "chirp", "channel", "sample", "iq")
+
+TEMPLATE = """\
+kind = "fmcw"             # or "uwb" or "cw"; keep only the keys of that kind
+frame_rate_hz = ?
+start_frequency_hz = ?    # fmcw: at the first sample, such as 60.4e9
+slope_hz_per_s = ?        # fmcw: 60 MHz/us is 60e12
+sample_rate_hz = ?        # fmcw
+# carrier_hz = ?          # uwb and cw
+# bin_length_m = ?        # uwb
+# first_range_m = ?       # uwb
+
+[file]                    # optional
+# variable = "data"
+# axes = ["frame", "chirp", "channel", "sample"]
+# i = "I"                 # a variable, or a column's name or number from 0
+# q = "Q"
+"""
+
+
+@dataclass(frozen=True)
+class FileTable:
+    variable: str | None = None
+    axes: tuple[str, ...] | None = None
+    i: str | int | None = None
+    q: str | int | None = None
+
+
+_FILE_KEYS = [field.name for field in dataclasses.fields(FileTable)]
+
+
+def read_radar_toml(path: Path) -> tuple[Radar, FileTable]:
+    text = read_description(path)
+    try:
+        keys = _folded(tomllib.loads(text))
+        table = _file_table(keys.pop("file", {}))
+        return radar_from_keys(keys), table
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().split("\n")[-1]
+        raise InputError(
+            f"{path.name} is not valid TOML: {error}: {line.strip()[:80]}\n"
+            'Write each key once, as kind = "cw" or carrier_hz = 24.1e9: straight quotes, a decimal point, no unit.'
+        ) from None
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+
+
+def radar_from_keys(keys: Mapping[str, Any]) -> Radar:
+    if "kind" not in keys:
+        raise InputError(f'kind is missing. Add a line such as kind = "fmcw"; the kinds are {listed(KINDS)}.')
+    kind = str(keys["kind"]).strip().casefold()
+    if kind not in KINDS:
+        raise InputError(f"kind = {keys['kind']!r} is not supported. Choose from: {listed(KINDS)}.")
+    values = {key: value for key, value in keys.items() if key != "kind"}
+    known = _keys_of(kind)
+    for key in values:
+        if key in known:
+            continue
+        if key in _FILE_KEYS:
+            raise InputError(f"{key} belongs in the [file] table. Put a line [file] above it.")
+        if any(key in _keys_of(other) for other in KINDS):
+            raise InputError(f"{key} does not apply to kind {kind}, whose keys are {listed(known)}.")
+        raise InputError(f"{key} is not a known key. {suggestion(key, [*known, 'file'])}")
+    if missing := [key for key in known if key not in values and key != "antennas"]:
+        raise InputError(f"kind {kind} also needs {listed(missing)}. Add each as a line: {missing[0]} = NUMBER.")
+    return KINDS[kind](**values)
+
+
+def _keys_of(kind: str) -> list[str]:
+    return [field.name for field in dataclasses.fields(KINDS[kind])]
+
+
+def _folded(table: dict[str, Any]) -> dict[str, Any]:
+    folded = {key.strip().casefold(): value for key, value in table.items()}
+    if len(folded) < len(table):
+        raise InputError("a key is given twice, in different letter case. Keep one.")
+    return folded
+
+
+def _file_table(table: Any) -> FileTable:
+    if not isinstance(table, dict):
+        raise InputError(f"file must be a table: a line [file], then any of {listed(_FILE_KEYS)}.")
+    table = _folded(table)
+    for key, value in table.items():
+        if key == "kind" or any(key in _keys_of(kind) for kind in KINDS):
+            raise InputError(f"{key} is inside the [file] table. Move it above the line [file].")
+        if key not in _FILE_KEYS:
+            raise InputError(f"{key} is not a known key of [file]. {suggestion(key, _FILE_KEYS)}")
+        if key == "variable" and not isinstance(value, str):
+            raise InputError(f"variable must be a name in quotes, not {value!r}.")
+        if key in ("i", "q") and not (isinstance(value, str) or (type(value) is int and value >= 0)):
+            raise InputError(f"{key} must be a name in quotes or a column's number from 0, not {value!r}.")
+    if "q" in table and "i" not in table:
+        raise InputError("[file] has q but no i. Give both, or i alone for real samples.")
+    if "q" in table and table["i"] == table["q"]:
+        raise InputError(f"i and q are both {table['i']!r}. Name two different ones, or i alone for real samples.")
+    if "axes" in table:
+        table["axes"] = _axes(table["axes"])
+    return FileTable(**table)
+
+
+def _axes(value: Any) -> tuple[str, ...]:
+    if not isinstance(value, list) or not all(isinstance(name, str) for name in value):
+        raise InputError(f'axes must be a list of names, such as ["frame", "sample"], not {value!r}.')
+    axes = tuple(name.strip().casefold() for name in value)
+    for name in axes:
+        if name not in AXES:
+            raise InputError(f"{name} is not the name of an axis. {suggestion(name, AXES)}")
+    if "frame" not in axes or len(set(axes)) < len(axes):
+        raise InputError(f"axes must name frame, and no axis twice; it has {listed(axes) or 'none'}.")
+    return axes
