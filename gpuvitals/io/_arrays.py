@@ -1,0 +1,170 @@
+"""Turning the plain arrays of any file into a recording, by the names of their axes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from gpuvitals._errors import InputError
+from gpuvitals._radar import Cw, Fmcw, Radar
+from gpuvitals._recording import Frames, Recording
+from gpuvitals.io._description import Description
+from gpuvitals.io._radar_toml import AXES
+from gpuvitals.io._wording import counted, listed
+from gpuvitals.kernels._packing import Packing
+
+_PROFILE_AXES = {2: ("frame", "sample"), 3: ("frame", "channel", "sample"), 4: ("frame", "chirp", "channel", "sample")}
+_CW_AXES = {1: ("frame",), 2: ("frame", "channel")}
+_FEWEST_FMCW_SAMPLES = 4
+_PAIR_FIELDS = ("real", "imag")
+
+
+class Array(Protocol):
+    """An array in a file. Small when pickled."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def dtype(self) -> np.dtype: ...
+
+    def take(self, index: tuple[slice, ...]) -> np.ndarray: ...
+
+
+@dataclass(frozen=True)
+class ArraySource:
+    arrays: tuple[Array, ...]
+    """One, or I and Q."""
+    axes: tuple[str | None, ...]
+    """The name of each axis of the arrays; None for one of length 1 that means nothing."""
+    dtype: np.dtype
+    is_complex: bool
+
+    def length(self, axis: str) -> int:
+        return self.arrays[0].shape[self.axes.index(axis)] if axis in self.axes else 1
+
+    @property
+    def frames(self) -> int:
+        return self.length("frame")
+
+    @property
+    def chirps(self) -> int:
+        return self.length("chirp")
+
+    @property
+    def packing(self) -> Packing:
+        return Packing.plain(self.length("channel"), self.length("sample"), is_complex=self.is_complex)
+
+    def read(self, start: int, stop: int) -> Frames:
+        index = tuple(slice(start, stop) if axis == "frame" else slice(None) for axis in self.axes)
+        order = sorted(range(len(self.axes)), key=lambda place: (None, *AXES).index(self.axes[place]))
+        parts = [array.take(index).transpose(order) for array in self.arrays]
+        if parts[0].dtype.names:
+            parts = [parts[0][field] for field in _PAIR_FIELDS]
+        block = parts[0] if len(parts) == 1 else np.stack(parts, axis=-1)
+        if block.dtype.kind == "c":
+            block = np.ascontiguousarray(block, block.dtype.newbyteorder("=")).view(self.dtype)
+        per_chirp = self.length("channel") * self.length("sample") * (1 + self.is_complex)
+        words = np.ascontiguousarray(block, self.dtype).reshape(stop - start, self.chirps, per_chirp)
+        valid = np.isfinite(words).all(axis=(1, 2)) if self.dtype.kind == "f" else np.ones(stop - start, bool)
+        return Frames(words, valid)
+
+
+def array_recording(
+    path: Path, arrays: Sequence[Array], description: Description, file_format: str, warnings: Sequence[str] = ()
+) -> Recording:
+    radar, shape = description.radar, arrays[0].shape
+    holds = f"{path.name} holds an array of shape {shape}"
+    if arrays[-1].shape != shape:
+        raise InputError(f"In {path.name}, I has shape {shape} but Q has {arrays[-1].shape}. Check i and q in [file].")
+    if 0 in shape:
+        raise InputError(f"{holds}, which has no samples. Save it again.")
+    stated = description.table.axes if description.table else None
+    axes = _stated_axes(holds, shape, stated) if stated else _default_axes(holds, shape, radar)
+    word = np.result_type(*(_word_type(path, array.dtype) for array in arrays))
+    pairings = (len(arrays) - 1) + ("iq" in axes) + sum(_is_paired(array.dtype) for array in arrays)
+    if pairings > 1:
+        raise InputError(
+            f"{path.name} would have I and Q twice over. Use one of: complex numbers, an iq axis, or i and q in [file]."
+        )
+    source = ArraySource(tuple(arrays), axes, word, is_complex=pairings == 1)
+    _check_lengths(holds, source, description)
+
+    assumptions = list(description.assumptions)
+    if not stated and len(named := [axis for axis in axes if axis]) > 1:
+        assumptions.append(f"The axes are {listed(named)}. If not, set axes in radar.toml's [file] table.")
+    doubts = list(warnings)
+    if isinstance(radar, Cw) and not stated:
+        channels = source.length("channel")
+        if channels > source.frames:
+            doubts.append(
+                f'{holds}: more channels than frames. If time runs along rows, set axes = ["channel", "frame"].'
+            )
+        elif channels == 2 and not source.is_complex:
+            doubts.append(f'{holds}, read as two real channels. If they are I and Q, set axes = ["frame", "iq"].')
+    return Recording(
+        name=path.stem,
+        radar=radar,
+        _source=source,
+        _format=file_format,
+        _assumptions=tuple(assumptions),
+        warnings=tuple(doubts),
+    )
+
+
+def _is_paired(dtype: np.dtype) -> bool:
+    return dtype.kind == "c" or dtype.names == _PAIR_FIELDS
+
+
+def _word_type(path: Path, dtype: np.dtype) -> np.dtype:
+    word = dtype
+    if dtype.names == _PAIR_FIELDS and dtype[0] == dtype[1]:
+        word = dtype[0]
+    elif dtype.kind == "c":
+        word = np.finfo(dtype).dtype
+    if word.kind not in "iuf" or word.itemsize > 8:
+        raise InputError(f"{path.name} holds values of type {dtype}. Save integers, floats or complex numbers.")
+    # The kernels have no half precision, and single precision holds it exactly.
+    return np.dtype(np.float32) if word.kind == "f" and word.itemsize == 2 else word.newbyteorder("=")
+
+
+def _stated_axes(holds: str, shape: tuple[int, ...], stated: tuple[str, ...]) -> tuple[str | None, ...]:
+    if len(stated) == len(shape):
+        return stated
+    # MATLAB has no vectors, only matrices with one row or column.
+    if len(stated) == sum(length > 1 for length in shape):
+        names = iter(stated)
+        return tuple(next(names) if length > 1 else None for length in shape)
+    raise InputError(f"{holds}, but axes names {len(stated)}: {listed(stated)}. Give one name for each of its axes.")
+
+
+def _default_axes(holds: str, shape: tuple[int, ...], radar: Radar) -> tuple[str | None, ...]:
+    if isinstance(radar, Cw) and len(shape) == 2 and shape[0] == 1:
+        return None, "frame"
+    defaults = _CW_AXES if isinstance(radar, Cw) else _PROFILE_AXES
+    if len(shape) not in defaults:
+        forms = " or ".join(f"({', '.join(axes)})" for axes in defaults.values())
+        raise InputError(
+            f"{holds}, but kind {radar.kind} takes {forms}. Correct the kind, or set axes in radar.toml's [file] table."
+        )
+    return defaults[len(shape)]
+
+
+def _check_lengths(holds: str, source: ArraySource, description: Description) -> None:
+    radar, samples = description.radar, source.length("sample")
+    if "iq" in source.axes and source.length("iq") != 2:
+        raise InputError(f"{holds}, so its iq axis has length {source.length('iq')}, not 2. Check the order of axes.")
+    if isinstance(radar, Cw) and samples > 1:
+        raise InputError(f"{holds}, but kind cw has no sample axis. Name it channel or chirp, or correct the kind.")
+    if isinstance(radar, Fmcw) and samples < _FEWEST_FMCW_SAMPLES:
+        raise InputError(
+            f"{holds}, which gives {counted(samples, 'sample')} per chirp: too few for kind fmcw. "
+            "Set axes in radar.toml's [file] table; an axis that holds I and Q is named iq."
+        )
+    if description.ti and samples != description.ti.samples:
+        raise InputError(
+            f"{holds}, which gives {samples:,} samples per chirp, but {description.ti.name} describes "
+            f"{description.ti.samples:,}. Use the right .cfg, or a radar.toml that names the axes."
+        )

@@ -1,0 +1,83 @@
+"""Arrays in files that can only be read whole: loaded once in each process, and never pickled."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuvitals.io._files import changed, reading
+
+# Beyond the files in most recent use, older ones stay only while all fit in this much memory.
+_ALWAYS_KEPT_FILES = 2
+_BUDGET_BYTES = 256 << 20
+
+
+class Contents(NamedTuple):
+    arrays: tuple[np.ndarray, ...]
+    warnings: tuple[str, ...] = ()
+
+
+Loader = Callable[..., Contents]
+
+
+@dataclass
+class _Entry:
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    contents: Contents | None = None
+
+    @property
+    def size_bytes(self) -> int:
+        return sum(array.nbytes for array in self.contents.arrays) if self.contents else 0
+
+
+_entries: OrderedDict[Hashable, _Entry] = OrderedDict()
+_entries_lock = threading.Lock()
+
+
+@dataclass(frozen=True)
+class LoadedArray:
+    loader: Loader
+    path: Path
+    selection: Hashable
+    number: int
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    def take(self, index: tuple[slice, ...]) -> np.ndarray:
+        array = _contents(self.loader, self.path, self.selection).arrays[self.number]
+        if (array.shape, array.dtype) != (self.shape, self.dtype):
+            raise changed(self.path)
+        return array[index]
+
+
+def load_arrays(loader: Loader, path: Path, selection: Hashable) -> tuple[list[LoadedArray], tuple[str, ...]]:
+    """Handles on the arrays that `loader(path, selection)` gives, and its warnings."""
+    arrays, warnings = _contents(loader, path, selection)
+    return [LoadedArray(loader, path, selection, n, a.shape, a.dtype) for n, a in enumerate(arrays)], warnings
+
+
+def _contents(loader: Loader, path: Path, selection: Hashable) -> Contents:
+    with reading(path):
+        status = path.stat()
+    key = (loader, path, selection, status.st_size, status.st_mtime_ns)
+    with _entries_lock:
+        entry = _entries.setdefault(key, _Entry())
+        _entries.move_to_end(key)
+    with entry.lock:
+        if entry.contents is None:
+            entry.contents = loader(path, selection)
+            for array in entry.contents.arrays:
+                array.flags.writeable = False
+            _trim()
+        return entry.contents
+
+
+def _trim() -> None:
+    with _entries_lock:
+        total_bytes = sum(entry.size_bytes for entry in _entries.values())
+        while len(_entries) > _ALWAYS_KEPT_FILES and total_bytes > _BUDGET_BYTES:
+            total_bytes -= _entries.popitem(last=False)[1].size_bytes

@@ -1,0 +1,149 @@
+"""Whether a TI configuration fits a capture, and if not, which setting would.
+
+A capture has no markers, so there are two clues: its size, and that a room's echo repeats from loop to loop.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from gpuvitals._errors import InputError
+from gpuvitals.io._ti_cfg import TiConfig
+from gpuvitals.io._wording import counted
+
+SAMPLE_BYTES = 4
+PACKET_BYTES = 1456
+
+_SETTINGS = {
+    "loops": ("loop", range(1, 256)),
+    "receivers": ("receiver", (1, 2, 4)),
+    "chirps_per_loop": ("chirp", (1, 2, 3)),
+    "samples": ("sample", range(16, 2049)),
+}
+_CLEAR_LIKENESS = 0.6
+
+_Change = tuple[str, int]
+
+
+def frame_bytes(config: TiConfig) -> int:
+    return config.loops * config.loop_samples * SAMPLE_BYTES
+
+
+def whole_frames(name: str, size_bytes: int, config: TiConfig, opening: np.ndarray) -> tuple[int, list[str]]:
+    """The number of frames to read, and warnings. `opening` is the capture's first complex samples."""
+    frames, spare_bytes = divmod(size_bytes, frame_bytes(config))
+    repeats = _Repeats(opening, config.loop_samples)
+
+    def refusal(way_out: str) -> InputError:
+        stated = f"{counted(config.frames, 'frame')}" if config.frames and frames else "frames"
+        return InputError(
+            f"{name} holds {size_bytes:,} bytes, but {config.name} describes {stated} of "
+            f"{frame_bytes(config):,} bytes ({_factors(config)}). {way_out}"
+        )
+
+    if config.frames and (frames, spare_bytes) != (config.frames, 0):
+        exact = [c for c in _changes_to(config, size_bytes / config.frames) if repeats.allows(_lag(config, c))]
+        if exact:
+            cut = " If it was cut short instead, set the frames in frameCfg to 0." if 0 < frames < config.frames else ""
+            raise refusal(f"With {_either(exact)} it would hold exactly {counted(config.frames, 'frame')}.{cut}")
+    if lag := repeats.better_lag(_other_lags(config), size_bytes // SAMPLE_BYTES):
+        changes = [c for c in _changes_to(config, config.loops * lag * SAMPLE_BYTES) if c[0] != "loops"]
+        raise refusal(
+            f"Its echoes repeat every {lag:,} samples, not every {config.loop_samples:,}. "
+            f"With {_either(changes)} they would fit. Use the .cfg that it was recorded with."
+        )
+
+    loops, spare_of_loop = divmod(size_bytes, config.loop_samples * SAMPLE_BYTES)
+    if frames == 0:
+        if spare_of_loop == 0:
+            raise refusal(f"With 1 loop it would hold exactly {counted(loops, 'frame')}.")
+        raise refusal("That is less than one frame: the file was cut short, or the .cfg belongs to another capture.")
+    if 0 < config.frames < frames:
+        raise refusal(
+            f"That is room for {frames:,}. Use the .cfg that it was recorded with; "
+            "if only the count is wrong, set the frames in frameCfg to 0."
+        )
+
+    warnings = []
+    if frames < config.frames:
+        warnings.append(f"{name} was cut short: it holds {frames:,} of the {config.frames:,} frames in {config.name}.")
+    if spare_bytes:
+        warnings.append(f"{name} ends in a partial frame, whose {counted(spare_bytes, 'byte')} were dropped.")
+        # A recorder that is stopped ends on a packet, and only by chance on a loop.
+        if not config.frames and spare_of_loop == 0 and size_bytes % PACKET_BYTES:
+            fitting = min((n for n in range(1, 256) if loops % n == 0), key=lambda n: abs(n - config.loops))
+            warnings[-1] += (
+                f" If it was not cut, {config.name} is wrong and so are all rates: with {counted(fitting, 'loop')} "
+                f"instead of {config.loops} it would hold exactly {counted(loops // fitting, 'frame')}."
+            )
+    return frames, warnings
+
+
+class _Repeats:
+    """How alike the samples are to themselves some way on."""
+
+    def __init__(self, opening: np.ndarray, stated_lag: int) -> None:
+        self._stated_lag = stated_lag
+        self._longest_lag = len(opening) // 2
+        self._likeness = np.zeros(0)
+        if len(opening) >= max(1024, 8 * stated_lag) and (opening != opening[0]).any():
+            spectrum = np.fft.fft(opening - opening.mean(), 1 << (2 * len(opening) - 1).bit_length())
+            sums = np.abs(np.fft.ifft(np.abs(spectrum) ** 2)[: self._longest_lag])
+            means = sums / (len(opening) - np.arange(self._longest_lag))
+            self._likeness = means / means[0]
+
+    def allows(self, lag: int) -> bool:
+        """False where the stated lag clearly explains the samples better than this one."""
+        stated, other = self._scores(np.array([self._stated_lag, lag]))
+        return not (stated > _CLEAR_LIKENESS and other < 0.8 * stated)
+
+    def better_lag(self, lags: np.ndarray, total_samples: int) -> int | None:
+        """The best of these lags, where it is clear and the stated one is not."""
+        stated, scores = self._scores(np.array([self._stated_lag]))[0], np.nan_to_num(self._scores(lags))
+        if not scores.max() > max(2 * stated, _CLEAR_LIKENESS):
+            return None
+        good = lags[scores > max(2 * stated, 0.9 * scores.max())]
+        return int(max(good, key=lambda lag: (total_samples % lag == 0, self._likeness[lag])))
+
+    def _scores(self, lags: np.ndarray) -> np.ndarray:
+        """NaN where too little was read to tell."""
+        # Neighbouring samples and receivers are alike too, but only a true repeat lasts over several loops.
+        distant = lags * np.maximum(2, -(-2 * self._stated_lag // lags))
+        known = distant < len(self._likeness)
+        scores = np.full(len(lags), np.nan)
+        scores[known] = np.minimum(self._likeness[lags[known]], self._likeness[distant[known]])
+        return scores
+
+
+def _changes_to(config: TiConfig, wanted_frame_bytes: float) -> Iterator[_Change]:
+    """The changes of one setting that give frames of this size."""
+    for setting, (_, values) in _SETTINGS.items():
+        value = wanted_frame_bytes / (frame_bytes(config) // getattr(config, setting))
+        if value == int(value) and int(value) in values:
+            yield setting, int(value)
+
+
+def _lag(config: TiConfig, change: _Change) -> int:
+    return replace(config, **{change[0]: change[1]}).loop_samples  # type: ignore[arg-type]
+
+
+def _other_lags(config: TiConfig) -> np.ndarray:
+    lags = [
+        config.loop_samples // getattr(config, setting) * np.array(values)
+        for setting, (_, values) in _SETTINGS.items()
+        if setting != "loops"
+    ]
+    return np.concatenate(lags)
+
+
+def _either(changes: list[_Change]) -> str:
+    return " or ".join(
+        counted(value, _SETTINGS[setting][0]) + (" per loop" if setting == "chirps_per_loop" else "")
+        for setting, value in changes
+    )
+
+
+def _factors(config: TiConfig) -> str:
+    order = ["loops", *["chirps_per_loop"] * (config.chirps_per_loop > 1), "receivers", "samples"]
+    return " x ".join(counted(getattr(config, setting), _SETTINGS[setting][0]) for setting in order)

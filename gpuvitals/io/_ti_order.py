@@ -1,0 +1,60 @@
+"""The order of I and Q words in a two-lane capture, and whether the samples bear it out."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from gpuvitals._errors import InputError
+from gpuvitals.io._ti_cfg import TiConfig
+from gpuvitals.kernels._packing import Packing
+
+
+@lru_cache(maxsize=32)
+def two_lane_packing(channels: int, samples: int, q_first: bool) -> Packing:
+    """Groups of four words hold two samples: one part of both, then the other part of both."""
+    order = np.arange(channels * samples, dtype=np.int32).reshape(channels, samples)
+    leading = 4 * (order // 2) + order % 2
+    return Packing(leading + 2, leading) if q_first else Packing(leading, leading + 2)
+
+
+def complex_samples(words: np.ndarray, q_first: bool) -> np.ndarray:
+    """The stream of samples, which is the same whatever the shape of a frame."""
+    groups = words[: len(words) // 4 * 4].reshape(-1, 2, 2).astype(np.float64)
+    return (groups[:, int(q_first)] + 1j * groups[:, int(not q_first)]).ravel()
+
+
+def check_order(name: str, config: TiConfig, words: np.ndarray) -> list[str]:
+    """Refuse words that the recorder reordered, and warn where I and Q look swapped."""
+    chirps = min(len(words) // (4 * config.samples) * 2, 64)
+    if config.samples < 32 or chirps == 0 or config.radar.slope_hz_per_s < 0:
+        return []
+    words = words[: 2 * chirps * config.samples]
+    stated = _power(complex_samples(words, config.q_first), config.samples)
+    paired = _power(words[::2] + 1j * words[1::2], config.samples)
+    # A wrong grouping splits each echo into mirror images, so the right one has the sharper, more lopsided spectrum.
+    if abs(_nearness_db(paired)) > abs(_nearness_db(stated)) + 6 and _sharpness(paired) > 1.3 * _sharpness(stated):
+        raise InputError(
+            f"{name} has I and Q side by side, as TI's recorder writes them with reorderEnable = 1, which is not "
+            "supported. Record with reorderEnable = 0, or save the samples as an .npy array."
+        )
+    if _nearness_db(stated) < -10:
+        return [
+            f"The echoes in {name} lie at the far end of the range, as they do when I and Q are swapped. "
+            f"If they should be near, set the I/Q order in adcbufCfg to {int(not config.q_first)}."
+        ]
+    return []
+
+
+def _power(stream: np.ndarray, samples: int) -> np.ndarray:
+    chirps = stream.reshape(-1, samples)
+    spectra = np.fft.fft((chirps - chirps.mean(axis=1, keepdims=True)) * np.hanning(samples))
+    return (np.abs(spectra) ** 2).mean(axis=0) + 1e-9
+
+
+def _nearness_db(power: np.ndarray) -> float:
+    quarter = len(power) // 4
+    return float(10 * np.log10(power[1 : quarter + 1].sum() / power[-quarter:].sum()))
+
+
+def _sharpness(power: np.ndarray) -> float:
+    return float((power**2).sum() / power.sum() ** 2)
