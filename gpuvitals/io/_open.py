@@ -1,0 +1,75 @@
+"""From a path to a recording."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from gpuvitals._errors import InputError
+from gpuvitals._radar import Radar
+from gpuvitals._recording import Recording
+from gpuvitals.io._acconeer import open_acconeer
+from gpuvitals.io._csv import open_csv
+from gpuvitals.io._dca1000 import open_dca1000
+from gpuvitals.io._description import Description, read_description_file
+from gpuvitals.io._files import first_bytes, local_path, reading
+from gpuvitals.io._mat import open_mat
+from gpuvitals.io._npy import open_npy
+from gpuvitals.io._store import is_store, open_store
+from gpuvitals.io._wording import listed
+
+Reader = Callable[[Path, Description | None], Recording]
+
+FILE_FORMATS: dict[str, Reader] = {
+    ".bin": open_dca1000,
+    ".h5": open_acconeer,
+    ".npy": open_npy,
+    ".mat": open_mat,
+    ".csv": open_csv,
+}
+FOLDER_FORMATS: list[tuple[Callable[[Path], bool], Reader]] = [
+    (is_store, open_store),
+]
+
+
+def open_recording(path: str | os.PathLike, radar: str | os.PathLike | Radar | None = None) -> Recording:
+    """Open a capture or a store. The radar is described by `radar`, else by the file, else by a file beside it."""
+    path = local_path(path)
+    with reading(path):
+        reader = _folder_reader(path) if path.is_dir() else _file_reader(path)
+    if radar is None:
+        given = None
+    else:
+        given = Description(radar) if isinstance(radar, Radar) else read_description_file(local_path(radar))
+    recording = reader(path, given)
+    antennas, channels = recording.radar.antennas, recording.shape[2]
+    if antennas is not None and len(antennas) != channels:
+        raise InputError(
+            f"The description places {len(antennas)} antennas, but the number of channels in {path.name} is "
+            f"{channels}. Give one position for each channel or none, and check the order of the axes."
+        )
+    return recording
+
+
+def _file_reader(path: Path) -> Reader:
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is a pipe or device, not a file. Save the recording to a file first.")
+    if not first_bytes(path, 1):
+        raise InputError(f"{path.name} is empty: nothing was recorded, or the copy failed. Record or copy it again.")
+    suffix = path.suffix.casefold()
+    if suffix in (".cfg", ".toml"):
+        raise InputError(f"{path.name} describes a radar but holds no samples. Name the recording that goes with it.")
+    if suffix not in FILE_FORMATS:
+        raise InputError(
+            f"{path.name} is not of a supported format. These open: {listed(FILE_FORMATS)} and stores (.zarr). "
+            "Save other data as an .npy array, with a radar.toml."
+        )
+    return FILE_FORMATS[suffix]
+
+
+def _folder_reader(path: Path) -> Reader:
+    for matches, reader in FOLDER_FORMATS:
+        if matches(path):
+            return reader
+    inside = sorted(file.name for file in path.iterdir() if file.suffix.casefold() in (*FILE_FORMATS, ".zarr"))
+    way_out = f"Name one recording in it: {listed(inside, 5)}." if inside else "Name a recording's file, or a store."
+    raise InputError(f"{path} is a folder, not a recording. {way_out}")

@@ -1,0 +1,174 @@
+"""The store's layout, and reading it. Chunks are decoded directly: zarr would take a missing one for zeros."""
+
+import json
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpuvitals._errors import InputError
+from gpuvitals._recording import Frames, Recording
+from gpuvitals.io._description import Description, overridden
+from gpuvitals.io._files import reading
+from gpuvitals.io._radar_toml import AXES, radar_from_keys
+from gpuvitals.kernels._packing import Packing
+
+FORMAT = "gpuvitals-recording"
+FORMAT_VERSION = 1
+METADATA = "zarr.json"
+
+_CHECKSUM_BYTES = 4
+_AGAIN = "Delete it and ingest the capture again."
+
+
+@dataclass(frozen=True)
+class _StoredArray:
+    store: Path
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    chunk_frames: int
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        out = np.empty((stop - start, *self.shape[1:]), self.dtype)
+        step = self.chunk_frames
+        for first in range(start // step * step, stop if stop > start else 0, step):
+            low, high = max(first, start), min(first + step, stop)
+            if high - low == step:
+                self._decode(first // step, out[low - start : high - start])
+            else:
+                chunk = np.empty((step, *self.shape[1:]), self.dtype)
+                self._decode(first // step, chunk)
+                out[low - start : high - start] = chunk[low - first : high - first]
+        return out
+
+    def _decode(self, number: int, out: np.ndarray) -> None:
+        import google_crc32c  # type: ignore[import-untyped]
+        from numcodecs import blosc  # type: ignore[import-untyped]
+
+        key = "/".join([self.name, "c", str(number), *"0" * (len(self.shape) - 1)])
+        data = _fetch(self.store, key)
+        if data is None:
+            raise self._bad_chunk(number, key, "is missing")
+        packed = np.frombuffer(data, np.uint8)[:-_CHECKSUM_BYTES]
+        if len(packed) == 0 or google_crc32c.value(packed) != int.from_bytes(data[-_CHECKSUM_BYTES:], "little"):
+            raise self._bad_chunk(number, key, "fails its checksum")
+        # Blosc's header gives the decoded size; a smaller one would leave part of `out` unwritten.
+        if int.from_bytes(data[4:8], "little") != out.nbytes:
+            raise self._bad_chunk(number, key, "has the wrong size")
+        try:
+            blosc.decompress(packed, out)
+        except RuntimeError:
+            raise self._bad_chunk(number, key, "cannot be decompressed") from None
+
+    def _bad_chunk(self, number: int, key: str, fault: str) -> InputError:
+        first, last = number * self.chunk_frames, min((number + 1) * self.chunk_frames, self.shape[0]) - 1
+        return InputError(
+            f"{self.store.name} is damaged: chunk {key} (frames {first:,} to {last:,}) {fault}. "
+            "Restore that file from a copy, or ingest the capture again."
+        )
+
+
+@dataclass(frozen=True)
+class StoreSource:
+    samples: _StoredArray
+    valid: _StoredArray
+
+    @property
+    def packing(self) -> Packing:
+        _, _, channels, samples, *iq = self.samples.shape
+        return Packing.plain(channels, samples, is_complex=bool(iq))
+
+    @property
+    def frames(self) -> int:
+        return self.samples.shape[0]
+
+    @property
+    def chirps(self) -> int:
+        return self.samples.shape[1]
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.samples.dtype
+
+    def read(self, start: int, stop: int) -> Frames:
+        words = self.samples.read(start, stop).reshape(stop - start, self.chirps, math.prod(self.samples.shape[2:]))
+        return Frames(words, self.valid.read(start, stop))
+
+
+def is_store(folder: Path) -> bool:
+    """Whether a folder is, or is named as, a zarr store of any kind."""
+    marks = (METADATA, ".zgroup", ".zarray")
+    return folder.suffix.casefold() == ".zarr" or any((folder / mark).exists() for mark in marks)
+
+
+def open_store(path: Path, given: Description | None) -> Recording:
+    try:
+        attributes = _attributes(path)
+        samples, valid = _array(path, "samples"), _array(path, "valid")
+        if len(samples.shape) < 4 or samples.shape[4:] not in ((), (2,)) or samples.dtype.kind not in "iuf":
+            raise ValueError(f"samples is {samples.dtype} of shape {samples.shape}")
+        if valid.shape != samples.shape[:1] or valid.dtype != bool:
+            raise ValueError("valid is not one flag per frame")
+        radar = radar_from_keys(attributes["radar"])
+        origin, assumptions, warnings = (attributes[key] for key in ("source_format", "assumptions", "warnings"))
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{path.name} has damaged metadata ({type(error).__name__}: {error}). {_AGAIN}") from None
+    return Recording(
+        name=path.stem,
+        radar=overridden(radar, given, path),
+        _source=StoreSource(samples, valid),
+        _format=f"gpuvitals store, from: {origin}",
+        _assumptions=tuple(assumptions),
+        warnings=tuple(warnings),
+    )
+
+
+def _fetch(store: Path, key: str) -> bytes | None:
+    with reading(store / key):
+        try:
+            return (store / key).read_bytes()
+        except FileNotFoundError:
+            return None
+
+
+def _attributes(store: Path) -> dict[str, Any]:
+    attributes = json.loads(_fetch(store, METADATA) or "{}").get("attributes", {})
+    if attributes.get("format") != FORMAT:
+        raise InputError(
+            f"{store.name} is not a store of radar samples written by gpuvitals ingest. "
+            "Name such a store, or the capture itself."
+        )
+    if attributes["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{store.name} has format version {attributes['format_version']}, but this gpuvitals reads up to "
+            f"version {FORMAT_VERSION}. Upgrade gpuvitals."
+        )
+    if attributes.get("complete") is not True:
+        raise InputError(f"{store.name} is incomplete: its ingest was interrupted or is still running. {_AGAIN}")
+    return attributes
+
+
+def _array(store: Path, name: str) -> _StoredArray:
+    text = _fetch(store, f"{name}/{METADATA}")
+    if text is None:
+        raise InputError(f"{store.name} is damaged: {name}/{METADATA} is missing. {_AGAIN}")
+    metadata = json.loads(text)
+    shape = tuple(int(length) for length in metadata["shape"])
+    chunk_frames, *chunk_rest = metadata["chunk_grid"]["configuration"]["chunk_shape"]
+    codecs, keys = metadata["codecs"], metadata["chunk_key_encoding"]
+    if min(*shape, chunk_frames) < 1:
+        raise ValueError(f"{name} has shape {shape} in chunks of {chunk_frames}")
+    if (
+        [codec["name"] for codec in codecs] != ["bytes", "blosc", "crc32c"]
+        or codecs[0].get("configuration", {}).get("endian", "little") != "little"
+        or (keys["name"], keys.get("configuration", {}).get("separator", "/")) != ("default", "/")
+        or tuple(chunk_rest) != shape[1:]
+        or tuple(metadata["dimension_names"]) != AXES[: len(shape)]
+    ):
+        raise InputError(f"{store.name} has been rewritten with other chunks, codecs or axes. {_AGAIN}")
+    return _StoredArray(store, name, shape, np.dtype(metadata["data_type"]), int(chunk_frames))
