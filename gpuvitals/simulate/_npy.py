@@ -1,0 +1,26 @@
+"""A cube as a .npy array and its radar.toml."""
+
+import io
+import json
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from gpuvitals._radar import Cw, Radar
+from gpuvitals.simulate._scene import Scene
+from gpuvitals.simulate._sensor import Samples, cube_shape
+
+
+def description(radar: Radar) -> str:
+    # Strings, finite numbers and lists of them are spelled alike in JSON and TOML.
+    return "".join(f"{key} = {json.dumps(value)}\n" for key, value in radar._describe().items())
+
+
+def encode(scene: Scene, radar: Radar, blocks: Iterable[Samples]) -> Iterator[bytes]:
+    frames, loops, channels, samples = cube_shape(scene, radar)
+    shape = (frames, *([loops] if loops > 1 else []), channels, *([] if isinstance(radar, Cw) else [samples]))
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(header, {"descr": "<c8", "fortran_order": False, "shape": shape})
+    yield header.getvalue()
+    for block in blocks:
+        yield block.astype("<c8", copy=False).tobytes()

@@ -1,0 +1,136 @@
+"""The simulated radars, and what each measures of a room."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuvitals._errors import InputError
+from gpuvitals._radar import LIGHT_SPEED_M_PER_S, Cw, Fmcw, Radar, Uwb
+from gpuvitals.simulate._body import Body, Series
+from gpuvitals.simulate._room import Echo, echoes, random_for
+from gpuvitals.simulate._scene import Scene
+
+Samples = NDArray[np.complex64]
+
+RAMP_START_HZ = 60e9
+ADC_START_S = 6e-6
+SAMPLED_S = 32e-6
+# The IWR6843ISK's transmitters in the order they are used: mask, and (sideways, upward) in half wavelengths.
+TRANSMITTERS = ((1, (0, 0)), (4, (4, 0)), (2, (2, 1)))
+
+_SLOPE_HZ_PER_S = 60e12
+_PULSE_SIGMA_M = 0.05
+_PEAK_COUNTS = 4096
+_BLOCK_SAMPLES = 1 << 18
+
+
+def radar_for(scene: Scene, kind: str) -> Radar:
+    antennas = tuple((x + rx, z) for _, (x, z) in TRANSMITTERS[: scene.transmitters] for rx in range(scene.receivers))
+    if kind == "fmcw":
+        return Fmcw(
+            frame_rate_hz=scene.frame_rate_hz,
+            antennas=antennas,
+            start_frequency_hz=RAMP_START_HZ + _SLOPE_HZ_PER_S * ADC_START_S,
+            slope_hz_per_s=_SLOPE_HZ_PER_S,
+            # A .cfg holds whole kilosamples per second.
+            sample_rate_hz=round(scene.samples / SAMPLED_S, -3),
+        )
+    if kind == "uwb":
+        return Uwb(
+            frame_rate_hz=scene.frame_rate_hz, antennas=antennas, carrier_hz=7.3e9, bin_length_m=0.06, first_range_m=0.0
+        )
+    if kind == "cw":
+        if scene.loops > 1:
+            raise InputError("A CW radar has no chirps to repeat. Use loops=1, or another kind.")
+        return Cw(frame_rate_hz=scene.frame_rate_hz, antennas=antennas, carrier_hz=24e9)
+    raise InputError(f"kind must be fmcw, cw or uwb, not {kind!r}.")
+
+
+def check_reach(scene: Scene, radar: Radar) -> None:
+    reach_m = _reach_m(scene, radar)
+    for subject, person in enumerate(scene.people):
+        last_m = person.range_m + person.drift_m_per_s * scene.duration_s
+        if last_m <= 0:
+            raise InputError(f"Person {subject} drifts into the radar. Lower drift_m_per_s or start farther away.")
+        if (farthest_m := max(person.range_m, last_m)) > reach_m:
+            raise InputError(
+                f"Person {subject} gets {farthest_m:g} m away, but {scene.samples} samples reach only {reach_m:.2f} m. "
+                "Use more samples, or bring the person nearer."
+            )
+
+
+def cube_shape(scene: Scene, radar: Radar) -> tuple[int, int, int, int]:
+    """(frame, loop, channel, sample)."""
+    samples = 1 if isinstance(radar, Cw) else scene.samples
+    return scene._frames, scene.loops, scene.transmitters * scene.receivers, samples
+
+
+def blocks(scene: Scene, radar: Radar, bodies: Sequence[Body]) -> Iterator[Samples]:
+    """The cube in ADC counts, a few frames at a time."""
+    frames, loops, channels, samples = cube_shape(scene, radar)
+    room = echoes(scene)
+    # The range FFT gains a factor of `samples` over the noise.
+    gain = samples if isinstance(radar, Fmcw) else 1
+    noise_sigma = np.sqrt(gain / 2 * 10 ** (-scene.snr_db / 10))
+    counts = _PEAK_COUNTS / (sum(np.abs(echo.amplitude).sum() for echo in room) + 6 * noise_sigma)
+
+    def measure(echo: Echo, parts_mm: Sequence[Series]) -> Samples:
+        profile = np.zeros((1, samples), np.complex64)
+        for amplitude, range_m in zip(echo.amplitude, echo.ranges_m(parts_mm), strict=True):
+            profile = profile + np.complex64(counts * amplitude) * _point(scene, radar, range_m)
+        sideways = np.array(radar.antennas)[:, :1]
+        steering = np.exp(1j * np.pi * sideways * np.sin(np.radians(echo.angle_deg))).astype(np.complex64)
+        return profile[:, None, None, :] * steering
+
+    still = sum(measure(echo, ()) for echo in room if echo.subject is None)
+    random = random_for(scene, "noise")
+    step = max(1, _BLOCK_SAMPLES // (loops * channels * samples))
+    for first in range(0, frames, step):
+        time_s = np.arange(first, min(first + step, frames)) / scene.frame_rate_hz
+        noise = random.standard_normal((len(time_s), loops, channels, 2 * samples), np.float32)
+        noise *= np.float32(counts * noise_sigma)
+        block = noise.view(np.complex64)
+        block += still
+        parts_mm = [body.parts_mm(time_s) for body in bodies]
+        for echo in room:
+            if echo.subject is not None:
+                block += measure(echo, parts_mm)
+        yield block
+
+
+def _reach_m(scene: Scene, radar: Radar) -> float:
+    if isinstance(radar, Fmcw):
+        return 0.9 * radar._span_m
+    if isinstance(radar, Uwb):
+        return radar.first_range_m + radar.bin_length_m * (scene.samples - 1)
+    return np.inf
+
+
+def _point(scene: Scene, radar: Radar, range_m: Series) -> Samples:
+    """The echo of a unit reflector at one range per frame, as (frame, sample)."""
+    range_m = range_m[:, None]
+    sample = np.arange(scene.samples, dtype=np.float32)
+    if isinstance(radar, Fmcw):
+        beat = (range_m / radar._span_m).astype(np.float32) * sample
+        # Stands in for the anti-alias filter: a wall beyond the span must not fold back onto a person.
+        return _phasor(_carrier_cycles(range_m, radar.start_frequency_hz) + beat) * (range_m < radar._span_m)
+    carrier = _phasor(_carrier_cycles(range_m, radar.carrier_hz))
+    if isinstance(radar, Cw):
+        return carrier
+    distance_m = (range_m - radar.first_range_m).astype(np.float32) - radar.bin_length_m * sample
+    # The floor keeps the far tails out of the slow subnormal numbers.
+    return carrier.conj() * np.exp(np.maximum(-0.5 * (distance_m / _PULSE_SIGMA_M) ** 2, -40))
+
+
+def _carrier_cycles(range_m: Series, frequency_hz: float) -> NDArray[np.float32]:
+    # Whole cycles go first: float32 could not hold a heartbeat on top of thousands of them.
+    return (2 * range_m * frequency_hz / LIGHT_SPEED_M_PER_S % 1).astype(np.float32)
+
+
+def _phasor(cycles: NDArray[np.float32]) -> Samples:
+    # NumPy vectorises float32 sine and cosine, but not the complex exponential.
+    angle = np.float32(2 * np.pi) * cycles
+    phasor = np.empty(angle.shape, np.complex64)
+    phasor.real, phasor.imag = np.cos(angle), np.sin(angle)
+    return phasor

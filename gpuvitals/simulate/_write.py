@@ -1,0 +1,67 @@
+"""From a scene to the files of a recording."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from gpuvitals._errors import InputError
+from gpuvitals._radar import Fmcw
+from gpuvitals.simulate import _dca1000, _npy, _room, _sensor
+from gpuvitals.simulate._scene import Scene
+from gpuvitals.simulate._truth import Truth, truth_of
+
+
+def write(scene: Scene, path: str | os.PathLike[str], *, kind: str = "fmcw", q_first: bool = False) -> Truth:
+    """Record `scene` at `path`, and return what really happened in it.
+
+    A .bin path gives a two-lane DCA1000 capture, Q before I if `q_first`, with its .cfg beside it. A .npy path gives a
+    complex array of the `kind` "fmcw", "cw" or "uwb", with radar.toml beside it. The truth also goes into
+    reference.csv and reference-beats.csv in the same folder. No existing file is overwritten.
+    """
+    if not isinstance(scene, Scene):
+        raise InputError(f"write needs a Scene, such as Scene(people=[Person()]), not a {type(scene).__name__}.")
+    path = Path(path)
+    radar = _sensor.radar_for(scene, kind)
+    _sensor.check_reach(scene, radar)
+    bodies = _room.bodies(scene)
+    blocks = _sensor.blocks(scene, radar, bodies)
+
+    if path.suffix.lower() == ".bin":
+        if not isinstance(radar, Fmcw):
+            raise InputError(f"A .bin capture comes from an FMCW radar. For {kind}, end the name with .npy.")
+        _dca1000.check(scene)
+        texts = {path.with_suffix(".cfg"): _dca1000.configuration(scene, radar, q_first)}
+        content = _dca1000.encode(scene, blocks, q_first)
+    elif path.suffix.lower() == ".npy":
+        if q_first or scene.lost_packets:
+            raise InputError("q_first and lost_packets belong to the capture card. End the name with .bin to use them.")
+        texts = {path.with_name("radar.toml"): _npy.description(radar)}
+        content = _npy.encode(scene, radar, blocks)
+    else:
+        raise InputError(f"{path} must end with .bin for a DCA1000 capture, or with .npy for an array.")
+
+    truth = truth_of(scene, bodies)
+    for name, table in (("reference.csv", truth.rates), ("reference-beats.csv", truth.beats)):
+        texts[path.with_name(name)] = table.round(6).to_csv(index=False, lineterminator="\n")
+    _create_all({path: content} | {beside: [text.encode()] for beside, text in texts.items()})
+    return truth
+
+
+def _create_all(files: Mapping[Path, Iterable[bytes]]) -> None:
+    """Create every file or none: a capture that was cut short would pass for a shorter one."""
+    for path in files:
+        if os.path.lexists(path):
+            raise InputError(f"{path} already exists. Remove it, or give each simulated recording its own folder.")
+    created = []
+    try:
+        for path, chunks in files.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with path.open("xb") as file:
+                created.append(path)
+                file.writelines(chunks)
+    except BaseException as error:
+        for partial in created:
+            partial.unlink(missing_ok=True)
+        if isinstance(error, OSError):
+            raise InputError(f"Cannot write {path}: {error.strerror}. Choose another folder.") from error
+        raise
