@@ -1,0 +1,154 @@
+"""What all pictures share: size, colours, the time axis, and encoding."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.figure import Figure
+
+# From Okabe and Ito's palette, which survives every common kind of colour blindness.
+BREATHING = "#0072B2"
+HEART = "#D55E00"
+STATE_COLOURS = {"ok": "#009E73", "motion": "#E69F00", "apnea": "#CC79A7", "absent": "#999999", "gap": "#333333"}
+INK = "#222222"
+FONT_PT = 8
+
+# The width of a journal's page. Fixed margins line up the time axes of all pictures, and cost no layout pass.
+_WIDTH_IN = 7.2
+_LEFT_IN, _RIGHT_IN, _TITLE_IN, _TIME_AXIS_IN = 0.72, 0.72, 0.27, 0.42
+
+
+@dataclass(frozen=True)
+class Picture:
+    figure: Figure
+    title: str
+    caption: str
+    alt: str
+
+    def png(self, dpi: int) -> bytes:
+        file = io.BytesIO()
+        self.figure.savefig(file, format="png", dpi=dpi, facecolor="white", metadata={"Software": None})
+        return file.getvalue()
+
+
+@dataclass(frozen=True)
+class TimeAxis:
+    """Data are drawn in seconds; only the ticks change to minutes or hours."""
+
+    start_s: float
+    stop_s: float
+    label: str = "Time"
+
+    @classmethod
+    def of_windows(cls, dataset: xr.Dataset) -> TimeAxis:
+        edges_s = window_edges_s(dataset, "time_s")
+        duration_s = dataset.attrs["duration_s"]
+        whole = edges_s[-1] - edges_s[0] > 0.7 * duration_s
+        return cls(*((0, duration_s) if whole else edges_s[[0, -1]]), "Time of the window's centre")
+
+    def apply(self, axes: Axes, *, labelled: bool) -> None:
+        from matplotlib.ticker import MaxNLocator
+
+        span_s = self.stop_s - self.start_s
+        unit, unit_s = ("h", 3600) if span_s > 3 * 3600 else ("min", 60) if span_s > 300 else ("s", 1)
+        ticks = np.asarray(
+            MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(self.start_s / unit_s, self.stop_s / unit_s)
+        )
+        axes.set_xticks(ticks * unit_s, [f"{tick:g}" if labelled else "" for tick in ticks])
+        axes.set_xlim(self.start_s, self.stop_s)
+        if labelled:
+            axes.set_xlabel(f"{self.label} ({unit})", fontsize=FONT_PT, color=INK)
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    quantity: str
+    height_in: float
+    time: TimeAxis
+
+
+def stack(panels: Sequence[Panel]) -> tuple[Figure, list[Axes]]:
+    """A figure of panels, one under another. Neighbours on the same time axis label it once."""
+    from matplotlib.figure import Figure
+
+    labelled = [panel.time != below.time for panel, below in pairwise(panels)] + [True]
+    height_in = sum(_TITLE_IN + panel.height_in for panel in panels) + _TIME_AXIS_IN * sum(labelled)
+    figure = Figure(figsize=(_WIDTH_IN, height_in))
+    stacked = []
+    bottom_in = height_in
+    for letter, panel, has_label in zip("abcdefgh", panels, labelled, strict=False):
+        bottom_in -= _TITLE_IN + panel.height_in
+        width = 1 - (_LEFT_IN + _RIGHT_IN) / _WIDTH_IN
+        axes = figure.add_axes((_LEFT_IN / _WIDTH_IN, bottom_in / height_in, width, panel.height_in / height_in))
+        bottom_in -= _TIME_AXIS_IN * has_label
+        title = f"({letter}) {panel.title}" if len(panels) > 1 else panel.title
+        axes.set_title(title, loc="left", y=1, pad=4, fontsize=FONT_PT, fontweight="bold", color=INK)
+        axes.set_ylabel(panel.quantity, fontsize=FONT_PT, color=INK)
+        axes.yaxis.set_label_coords(-0.09, 0.5)
+        axes.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10])
+        axes.ticklabel_format(axis="y", useOffset=False)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.spines[:].set_linewidth(0.6)
+        axes.tick_params(labelsize=FONT_PT - 0.5, width=0.6, length=2.5, colors=INK)
+        axes.grid(color="#E8E8E8", linewidth=0.5)
+        axes.set_axisbelow(True)
+        panel.time.apply(axes, labelled=has_label)
+        stacked.append(axes)
+    return figure, stacked
+
+
+def legend(axes: Axes) -> None:
+    """In the title's line, where it can hide no data."""
+    axes.legend(
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=4,
+        frameon=False,
+        fontsize=FONT_PT - 0.5,
+        borderpad=0,
+        borderaxespad=0.3,
+        handlelength=1.6,
+        handletextpad=0.4,
+        columnspacing=1.2,
+    )
+
+
+def colour_bar(axes: Axes, image: ScalarMappable, quantity: str) -> None:
+    bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.015, 0, 0.018, 1)))
+    bar.set_label(quantity, fontsize=FONT_PT, color=INK)
+    bar.ax.tick_params(labelsize=FONT_PT - 0.5, width=0.6, length=2.5, colors=INK)
+    bar.ax.spines[:].set_linewidth(0.6)
+
+
+def say(axes: Axes, text: str) -> None:
+    """Explain a panel that has nothing to show."""
+    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", fontsize=FONT_PT, color="#555555")
+    axes.grid(visible=False)
+
+
+def edges(centres: np.ndarray, lone_width: float) -> np.ndarray:
+    half = (centres[1] - centres[0] if len(centres) > 1 else lone_width) / 2
+    return np.append(centres - half, centres[-1] + half)
+
+
+def window_edges_s(dataset: xr.Dataset, coordinate: str) -> np.ndarray:
+    lone_width_s = min(dataset.attrs["settings"]["window_s"], dataset.attrs["duration_s"])
+    return edges(dataset[coordinate].values, lone_width_s)
+
+
+def columns(values: np.ndarray, most: int) -> np.ndarray:
+    """Consecutive values in at most `most` groups, as (group, member), the last one padded with NaN."""
+    members = -(-len(values) // most)
+    padded = np.pad(values.astype(float), (0, -len(values) % members), constant_values=np.nan)
+    return padded.reshape(-1, members)

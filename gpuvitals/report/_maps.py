@@ -1,0 +1,121 @@
+"""Range against time: where something moves, and where magnitude and phase agree."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gpuvitals.report import _canvas
+from gpuvitals.report._canvas import FONT_PT, HEART, INK, Panel, Picture, TimeAxis
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+
+_MOST_MARKS = 75
+_CLEAR_OF_NOISE_DB = 6.0
+_BELOW_STRONGEST_DB = 20.0
+_CONTEXT_M = 0.4
+_MARKS = {
+    "range_m": {"label": "Bin for breathing", "marker": "o", "ms": 4.6, "mfc": "white", "mec": INK, "mew": 0.5},
+    "heart_range_m": {"label": "Bin for the heart", "marker": "D", "ms": 2.3, "mfc": HEART, "mec": INK, "mew": 0.3},
+}
+
+
+def movement_picture(dataset: xr.Dataset) -> Picture:
+    bins = shown_bins(dataset)
+    figure, (axes,) = _canvas.stack([Panel("Moving echoes", "Range (m)", 1.9, TimeAxis.of_windows(dataset))])
+    strongest_db = np.fmax.reduce(_finite(dataset["movement_db"].values), axis=None, initial=20)
+    _draw_map(axes, dataset, "movement_db", bins, 5 * np.ceil(strongest_db / 5), "Power over noise (dB)")
+    caption = "The power of whatever moves in each range bin; static reflectors are left out."
+    if _mark(axes, dataset, "range_m", named=True) | _mark(axes, dataset, "heart_range_m"):
+        _canvas.legend(axes)
+        caption += " The marks show which bins were chosen"
+        caption += "." if _stride(dataset) == 1 else f", for one window in {_stride(dataset)}."
+    near_m, far_m = dataset["bin_range_m"].values[bins][[0, -1]]
+    return Picture(figure, "Range and time", caption, f"Map of moving power over time, {near_m:.1f} to {far_m:.1f} m")
+
+
+def coherency_picture(dataset: xr.Dataset) -> Picture | None:
+    bands = {"breathing_mpc": ("Breathing band", "range_m"), "heart_mpc": ("Heart band", "heart_range_m")}
+    if not any(np.isfinite(dataset[name].values).any() for name in bands):
+        return None
+    bins, time = shown_bins(dataset), TimeAxis.of_windows(dataset)
+    figure, stacked = _canvas.stack([Panel(title, "Range (m)", 1.35, time) for title, _ in bands.values()])
+    for axes, (name, (_, chosen)) in zip(stacked, bands.items(), strict=True):
+        _draw_map(axes, dataset, name, bins, 1, "MPC")
+        if _mark(axes, dataset, chosen):
+            _canvas.legend(axes)
+    caption = (
+        "MPC is near 1 where a bin's magnitude and phase rise and fall together, as they do for a moving chest. "
+        "Grey bins held no candidate."
+    )
+    alt = "Maps of magnitude-phase coherency over range and time, for the breathing band and the heart band"
+    return Picture(figure, "Magnitude-phase coherency (MPC)", caption, alt)
+
+
+def shown_bins(dataset: xr.Dataset) -> slice:
+    """The bins where something happens, with some room around them; all of them if nothing does."""
+    range_m = dataset["bin_range_m"].values
+    peak_db = np.fmax.reduce(_finite(dataset["movement_db"].values), axis=0, initial=0)
+    active = peak_db > max(_CLEAR_OF_NOISE_DB, peak_db.max() - _BELOW_STRONGEST_DB)
+    busy_m = np.concatenate([range_m[active], *(dataset[name].values.ravel() for name in _MARKS)])
+    busy_m = busy_m[np.isfinite(busy_m)]
+    if not len(busy_m):
+        return slice(None)
+    first, last = np.searchsorted(range_m, [busy_m.min() - _CONTEXT_M, busy_m.max() + _CONTEXT_M])
+    return slice(max(first - 1, 0), last + 1)
+
+
+def _finite(values: np.ndarray) -> np.ndarray:
+    return np.where(np.isposinf(values), np.nan, np.maximum(values, 0))
+
+
+def _draw_map(axes: Axes, dataset: xr.Dataset, name: str, bins: slice, highest: float, quantity: str) -> None:
+    time_s = _canvas.window_edges_s(dataset, "map_time_s")
+    range_m = _canvas.edges(dataset["bin_range_m"].values[bins], 0.1)
+    image = axes.imshow(
+        _finite(dataset[name].values[:, bins]).T,
+        extent=(time_s[0], time_s[-1], range_m[0], range_m[-1]),
+        origin="lower",
+        aspect="auto",
+        interpolation="nearest",
+        interpolation_stage="data",
+        cmap="viridis",
+        vmin=0,
+        vmax=highest,
+    )
+    axes.set_ylim(range_m[0], range_m[-1])
+    axes.set_facecolor("#E9E9E9")
+    axes.grid(visible=False)
+    _canvas.colour_bar(axes, image, quantity)
+
+
+def _stride(dataset: xr.Dataset) -> int:
+    return -(-dataset.sizes["time_s"] // _MOST_MARKS)
+
+
+def _mark(axes: Axes, dataset: xr.Dataset, name: str, *, named: bool = False) -> bool:
+    """Mark the chosen bins, and say whether there were any."""
+    windows = slice(_stride(dataset) // 2, None, _stride(dataset))
+    time_s, range_m = dataset["time_s"].values[windows], dataset[name].values[:, windows]
+    known = np.isfinite(range_m)
+    if not known.any():
+        return False
+    axes.plot(np.broadcast_to(time_s, range_m.shape)[known], range_m[known], linestyle="none")[0].set(**_MARKS[name])
+    if named and len(range_m) > 1:
+        for row, subject in enumerate(dataset["subject"].values):
+            if len(seen := np.flatnonzero(known[row])):
+                # Staggered in time, since people at different angles may share a range.
+                at = seen[len(seen) * (2 * row + 1) // (2 * len(range_m))]
+                axes.annotate(
+                    f"Subject {subject}",
+                    (time_s[at], range_m[row, at]),
+                    xytext=(0, 7),
+                    textcoords="offset points",
+                    ha="center",
+                    fontsize=FONT_PT - 1,
+                    bbox={"boxstyle": "round,pad=0.2", "facecolor": "white", "linewidth": 0, "alpha": 0.9},
+                )
+    return True

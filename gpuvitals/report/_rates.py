@@ -1,0 +1,94 @@
+"""One subject's states, rates and their quality over time."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gpuvitals.report import _canvas
+from gpuvitals.report._canvas import BREATHING, HEART, STATE_COLOURS, Panel, Picture, TimeAxis
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
+
+_MOST_POINTS = 600
+_MOST_DOTS = 130
+
+
+def rates_picture(dataset: xr.Dataset, row: int) -> Picture:
+    subject = dataset.isel(subject=row)
+    time_s, time = subject["time_s"].values, TimeAxis.of_windows(dataset)
+    lanes = {name: lane for name in STATE_COLOURS if (lane := subject["state"].values == name).any()}
+    figure, (states, breathing, heart, quality) = _canvas.stack(
+        [
+            Panel("State", "", 0.14 * max(len(lanes), 1), time),
+            Panel("Breathing rate", "Breaths/min", 0.95, time),
+            Panel("Heart rate", "Beats/min", 0.95, time),
+            Panel("Quality", "0 to 1", 0.55, time),
+        ]
+    )
+    _draw_states(states, _canvas.window_edges_s(dataset, "time_s"), lanes)
+    _draw_rate(breathing, time_s, subject["breathing_per_min"].values, BREATHING, least_span=6)
+    _draw_rate(heart, time_s, subject["heart_bpm"].values, HEART, least_span=20)
+    _draw_series(quality, time_s, subject["breathing_quality"].values, BREATHING, "o").set(label="Breathing")
+    _draw_series(quality, time_s, subject["heart_quality"].values, HEART, "D").set(label="Heart", linestyle=(0, (3, 1)))
+    quality.set(ylim=(-0.06, 1.06), yticks=[0, 0.5, 1])
+    _canvas.legend(quality)
+
+    members = _canvas.columns(time_s, _MOST_POINTS).shape[1]
+    caption = "Each point is one window."
+    if members > 1:
+        caption = f"Lines are medians of {members} windows, and bands span their 10th to 90th percentiles."
+    caption += " A rate is left out where it cannot be trusted."
+    alt = f"Breathing rate, heart rate and their quality over time. States: {', '.join(lanes)}"
+    return Picture(figure, "States and rates", caption, alt)
+
+
+def _draw_states(axes: Axes, edges_s: np.ndarray, lanes: dict[str, np.ndarray]) -> None:
+    """Each state has a named lane, so that neither colour nor a long recording can hide a brief one."""
+    from matplotlib.colors import to_rgba
+
+    for index, (name, lane) in enumerate(lanes.items()):
+        groups = _canvas.columns(lane, _MOST_POINTS)
+        share = np.nanmean(groups, axis=1)
+        pixels = np.tile(to_rgba(STATE_COLOURS[name]), (1, len(share), 1))
+        pixels[..., 3] = np.where(share > 0, 0.4 + 0.6 * share, 0)
+        stop_s = edges_s[0] + groups.size * (edges_s[1] - edges_s[0])
+        extent = (edges_s[0], stop_s, index + 0.4, index - 0.4)
+        axes.imshow(pixels, extent=extent, aspect="auto", interpolation="nearest")
+    axes.set_yticks(range(len(lanes)), list(lanes))
+    axes.set_ylim(max(len(lanes), 1) - 0.5, -0.5)
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+
+
+def _draw_rate(axes: Axes, time_s: np.ndarray, rate: np.ndarray, colour: str, least_span: float) -> None:
+    if not np.isfinite(rate).any():
+        _canvas.say(axes, "No rate was reported")
+        axes.set_yticks([])
+        return
+    _draw_series(axes, time_s, rate, colour, "o")
+    # Zoomed in any further, a steady rate would look unsteady.
+    lowest, highest = axes.dataLim.intervaly
+    half = max(1.2 * (highest - lowest), least_span) / 2
+    axes.set_ylim(max((lowest + highest) / 2 - half, 0), (lowest + highest) / 2 + half)
+
+
+def _draw_series(axes: Axes, time_s: np.ndarray, values: np.ndarray, colour: str, marker: str) -> Line2D:
+    if len(values) > _MOST_POINTS:
+        time_s = np.nanmean(_canvas.columns(time_s, _MOST_POINTS), axis=1)
+        groups = _canvas.columns(values, _MOST_POINTS)
+        filled = np.isfinite(groups).any(axis=1)
+        low, values, high = spread = np.full((3, len(groups)), np.nan)
+        if filled.any():
+            spread[:, filled] = np.nanpercentile(groups[filled], [10, 50, 90], axis=1)
+        axes.fill_between(time_s, low, high, color=colour, alpha=0.25, linewidth=0)
+    # A value between two gaps has no line, so it always needs its dot.
+    known = np.pad(np.isfinite(values), 1)
+    dotted = ~(known[:-2] | known[2:]) | (len(values) <= _MOST_DOTS)
+    size_pt = 3.5 if len(values) <= 20 else 2 if len(values) <= _MOST_DOTS else 1.3
+    (line,) = axes.plot(time_s, values, color=colour, lw=0.9, marker=marker, ms=size_pt, mew=0, markevery=list(dotted))
+    return line

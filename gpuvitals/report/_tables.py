@@ -1,0 +1,107 @@
+"""The page's tables and lists. Text becomes HTML only through `escape`."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpuvitals.report._canvas import STATE_COLOURS
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_UNKNOWN = "–"
+
+
+def escape(text: object) -> str:
+    # A file's name may hold bytes that are not UTF-8, and the page must still be writable.
+    return html.escape(str(text).encode(errors="replace").decode())
+
+
+def duration(duration_s: float) -> str:
+    if duration_s < 180:
+        return f"{round(duration_s, 1):g} s"
+    hours, minutes = divmod(round(duration_s / 60), 60)
+    return f"{hours} h {minutes} min" if hours else f"{round(duration_s / 60, 1):g} min"
+
+
+def subjects_table(dataset: xr.Dataset) -> str:
+    return _summary([], _subject_rows(dataset))
+
+
+def study_table(datasets: Mapping[str, xr.Dataset]) -> str:
+    rows = [
+        [f'<a href="#recording-{index}">{escape(name)}</a>', *cells]
+        for index, (name, dataset) in enumerate(datasets.items())
+        for cells in _subject_rows(dataset)
+    ]
+    return _summary(["Recording"], rows)
+
+
+def bullets(items: Iterable[object]) -> str:
+    return "<ul>" + "".join(f"<li>{escape(item)}</li>" for item in items) + "</ul>"
+
+
+def definitions(heading: str, values: Mapping[str, Any]) -> str:
+    items = "".join(f"<dt>{escape(key)}</dt><dd>{escape(_plain(value))}</dd>" for key, value in values.items())
+    return f"<div><h4>{escape(heading)}</h4><dl>{items}</dl></div>"
+
+
+def _plain(value: Any, *, nested: bool = False) -> str:
+    if isinstance(value, list | tuple):
+        items = ", ".join(_plain(item, nested=True) for item in value)
+        return f"({items})" if nested else items
+    if isinstance(value, float) and 1e6 <= abs(value) < np.inf:
+        exponent = int(np.log10(abs(value))) // 3 * 3
+        return f"{value / 10**exponent:.8g}e{exponent}"
+    return f"{value:.8g}" if isinstance(value, float) else str(value)
+
+
+def _summary(leading: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    headings = [
+        *leading,
+        "Subject",
+        "Breathing<small>per min</small>",
+        "Coverage<small>breathing</small>",
+        "Heart<small>bpm</small>",
+        "Coverage<small>heart</small>",
+        "Range<small>m</small>",
+        "Angle<small>degrees</small>",
+        "States",
+    ]
+    head = "".join(f'<th scope="col">{heading}</th>' for heading in headings)
+    body = "".join("<tr>" + "".join(f"<td>{cell}</td>" for cell in cells) + "</tr>" for cells in rows)
+    return (
+        f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+        '<p class="note">Medians over the windows. Coverage is the share of windows that have a rate.</p>'
+    )
+
+
+def _subject_rows(dataset: xr.Dataset) -> list[list[str]]:
+    rows = []
+    for row, subject in enumerate(dataset["subject"].values):
+        cells = [escape(subject)]
+        for name in ("breathing_per_min", "heart_bpm"):
+            rate = dataset[name].values[row]
+            cells += [f"<b>{_median(rate, '.1f')}</b>", _percent(np.isfinite(rate).mean())]
+        cells += [_median(dataset["range_m"].values[row], ".2f"), _median(dataset["angle_deg"].values[row], "z.0f")]
+        states = [
+            f'<span class="state"><i style="background:{colour}"></i>{name} {_percent(share)}</span>'
+            for name, colour in STATE_COLOURS.items()
+            if (share := np.mean(dataset["state"].values[row] == name))
+        ]
+        rows.append([*cells, " ".join(states)])
+    return rows
+
+
+def _median(values: np.ndarray, form: str) -> str:
+    known = values[np.isfinite(values)]
+    return format(float(np.median(known)), form) if len(known) else _UNKNOWN
+
+
+def _percent(share: float) -> str:
+    """Only none is 0% and only all is 100%: a night's one apnea must not round away."""
+    return "&lt;1%" if 0 < share < 0.01 else "&gt;99%" if 0.99 < share < 1 else f"{share:.0%}"

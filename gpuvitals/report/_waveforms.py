@@ -1,0 +1,80 @@
+"""One subject's displacement and heartbeat."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gpuvitals.report import _canvas
+from gpuvitals.report._canvas import BREATHING, HEART, INK, Panel, Picture, TimeAxis
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+
+_DETAIL_S = 30.0
+_LONGEST_WHOLE_S = 45.0
+_MOST_POINTS = 4000
+_ENVELOPE_COLUMNS = 1500
+
+
+def waveform_picture(dataset: xr.Dataset, row: int) -> Picture | None:
+    subject = dataset.isel(subject=row)
+    time_s, displacement_mm = subject["frame_time_s"].values, subject["displacement_mm"].values
+    if not np.isfinite(displacement_mm).any():
+        return None
+    whole = TimeAxis(0, dataset.attrs["duration_s"])
+    detail = whole if whole.stop_s <= _LONGEST_WHOLE_S else best_stretch(subject)
+    panels = [
+        Panel("Displacement" if detail is whole else "Displacement, in detail", "Displacement (mm)", 1.25, detail),
+        Panel("Heartbeat waveform", "Displacement (mm)", 1.05, detail),
+    ]
+    caption = "Displacement is unfiltered and positive away from the radar, so a breath in is a dip."
+    if detail is not whole:
+        panels.insert(0, Panel("Displacement, whole recording", "Displacement (mm)", 1.05, whole))
+        caption += f" The detail, marked in (a), is the {_DETAIL_S:g} s of highest quality."
+    caption += " The heartbeat waveform is the part in the heart band."
+    figure, (*overview, breaths, beats) = _canvas.stack(panels)
+    for axes in overview:
+        _draw(axes, time_s, displacement_mm, BREATHING, 0.7)
+        axes.axvspan(detail.start_s, detail.stop_s, facecolor="#F0E44240", edgecolor="#B8A800", linewidth=0.6, zorder=0)
+
+    frames = slice(*np.searchsorted(time_s, [detail.start_s, detail.stop_s]))
+    time_s, heartbeat_mm = time_s[frames], subject["heartbeat_mm"].values[frames]
+    _draw(breaths, time_s, displacement_mm[frames], BREATHING, 1.1)
+    _draw(beats, time_s, heartbeat_mm, HEART, 0.8)
+    beats_s = dataset["beat_time_s"].values[dataset["beat_subject"].values == subject["subject"].item()]
+    beats_s = beats_s[(beats_s >= detail.start_s) & (beats_s <= detail.stop_s)]
+    if len(beats_s) and np.isfinite(heartbeat_mm).any():
+        beats.plot(beats_s, np.interp(beats_s, time_s, heartbeat_mm), "o", color=INK, ms=2.6, mew=0, label="Beat")
+        _canvas.legend(beats)
+    alt = (
+        f"Chest displacement and heartbeat waveform in millimetres, from {detail.start_s:.0f} to {detail.stop_s:.0f} s"
+    )
+    return Picture(figure, "Waveforms", caption, alt)
+
+
+def best_stretch(subject: xr.Dataset) -> TimeAxis:
+    """The stretch in which breaths and beats are most likely to be plain to see."""
+    second_s = np.arange(int(subject.attrs["duration_s"])) + 0.5
+    merit = (subject["state"].values == "ok").astype(float)
+    merit += np.nan_to_num(subject["breathing_quality"].values) + np.nan_to_num(subject["heart_quality"].values) / 2
+    measured = np.interp(second_s, subject["frame_time_s"].values, np.isfinite(subject["displacement_mm"].values))
+    merit = measured * (1 + np.interp(second_s, subject["time_s"].values, merit))
+    start_s = float(np.convolve(merit, np.ones(int(_DETAIL_S)), "valid").argmax())
+    return TimeAxis(start_s, start_s + _DETAIL_S)
+
+
+def _draw(axes: Axes, time_s: np.ndarray, values_mm: np.ndarray, colour: str, width_pt: float) -> None:
+    if not np.isfinite(values_mm).any():
+        _canvas.say(axes, "Not measured")
+        axes.set_yticks([])
+    elif len(values_mm) <= _MOST_POINTS:
+        axes.plot(time_s, values_mm, color=colour, linewidth=width_pt)
+    else:
+        # Skipping frames would alias; the extremes of each column look as the whole line would.
+        groups = _canvas.columns(values_mm, _ENVELOPE_COLUMNS)
+        lowest_mm, highest_mm = np.fmin.reduce(groups, axis=1), np.fmax.reduce(groups, axis=1)
+        axes.fill_between(time_s[:: groups.shape[1]], lowest_mm, highest_mm, color=colour, linewidth=0.7 * width_pt)
+    axes.margins(y=0.08)
