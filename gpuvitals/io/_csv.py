@@ -23,6 +23,7 @@ from gpuvitals.io._wording import counted, suggestion
 _OPENING_ROWS = 200
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "null")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}")
+_ERROR_CELL = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _WHOLE = re.compile(r"[+-]?\d{1,3}")
 
 
@@ -71,7 +72,7 @@ def _load(path: Path, selection: tuple[str | int | None, str | int | None, bool]
 
 def _split(path: Path) -> _Table:
     lines = read_text(path).split("\n")
-    filled = [n for n, line in enumerate(lines) if line.strip(' \t,;|"') and not line.lstrip().startswith("#")]
+    filled = [n for n, line in enumerate(lines) if line.strip(' \t,;|"') and not _is_remark(line)]
     no_numbers = InputError(f"{path.name} has no rows of numbers. It should have one row for each frame.")
     if not filled:
         raise no_numbers
@@ -89,13 +90,23 @@ def _split(path: Path) -> _Table:
         for n, row in enumerate(cells)
         if len(row) > numeric[-1] and all(_is_number(row[c]) or row[c].casefold() in _MISSING for c in numeric)
     )
+    # A bad cell in the first row of numbers must not turn that row into a heading.
+    while (
+        first and len(cells[first - 1]) == len(cells[first]) and any(_is_number(cells[first - 1][c]) for c in numeric)
+    ):
+        first -= 1
     width = max(n + 1 for row in cells[first:] for n, cell in enumerate(row) if cell)
     body = filled[first:]
     skipped = set(range(body[0], body[-1])).difference(body) if body[-1] - body[0] >= len(body) else set()
     # Programs such as numpy.savetxt write the names as a comment.
     headings = [_cells(path.name, line.lstrip("# "), delimiter) for line in lines[: body[0]] if line.strip()]
-    emptied_rows = sum(bool(lines[n].strip()) and not lines[n].lstrip().startswith("#") for n in skipped)
+    emptied_rows = sum(bool(lines[n].strip()) and not _is_remark(lines[n]) for n in skipped)
     return _Table(path.name, delimiter, width, headings, [lines[n] for n in body], [n + 1 for n in body], emptied_rows)
+
+
+def _is_remark(line: str) -> bool:
+    # A spreadsheet's error cell, such as #N/A or #REF!, is data.
+    return line.lstrip().startswith(("#", "```")) and not _ERROR_CELL.match(line.lstrip())
 
 
 def _cells(name: str, line: str, delimiter: str) -> list[str]:
@@ -168,7 +179,6 @@ def _columns(table: _Table, numbers: list[int]) -> list[np.ndarray]:
             sep=r"\s+" if delimiter == " " else delimiter,
             names=range(table.width),
             skipinitialspace=True,
-            float_precision="round_trip",
             low_memory=False,
         )
     except pd.errors.ParserError as error:
@@ -187,7 +197,7 @@ def _parsed(table: _Table, number: int, column: Any) -> np.ndarray:
         except ValueError:
             raise InputError(
                 f"{table.name}, line {line}, column {number}: {cell[:30]!r} is not a number. "
-                "Correct it, write NaN for a lost value, or choose other columns with i and q in radar.toml."
+                "Write numbers like -1234.5 and a lost one as NaN, or choose other columns with i and q in radar.toml."
             ) from None
     grouped = [cell for cell in cells if _GROUPED.fullmatch(cell)]
     whole = sum(bool(_WHOLE.fullmatch(cell)) for cell in cells)

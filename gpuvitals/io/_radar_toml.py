@@ -54,7 +54,7 @@ def read_radar_toml(path: Path) -> tuple[Radar, FileTable]:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().split("\n")[-1]
         raise InputError(
-            f"{path.name} is not valid TOML: {error}: {line.strip()[:80]}\n"
+            f"{path.name} is not valid TOML: {error}: {line.strip()[:80]!r}. "
             'Write each key once, as kind = "cw" or carrier_hz = 24.1e9: straight quotes, a decimal point, no unit.'
         ) from None
     except InputError as error:

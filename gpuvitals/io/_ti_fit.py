@@ -1,6 +1,6 @@
 """Whether a TI configuration fits a capture, and if not, which setting would.
 
-A capture has no markers, so there are two clues: its size, and that a room's echo repeats from loop to loop.
+A capture has no markers, so the clues are its size and that a room's echo repeats from loop to loop.
 """
 
 from collections.abc import Iterator
@@ -22,6 +22,7 @@ _SETTINGS = {
     "samples": ("sample", range(16, 2049)),
 }
 _CLEAR_LIKENESS = 0.6
+_PREDICTION_ORDER = 8
 
 _Change = tuple[str, int]
 
@@ -36,7 +37,7 @@ def whole_frames(name: str, size_bytes: int, config: TiConfig, opening: np.ndarr
     repeats = _Repeats(opening, config.loop_samples)
 
     def refusal(way_out: str) -> InputError:
-        stated = f"{counted(config.frames, 'frame')}" if config.frames and frames else "frames"
+        stated = counted(config.frames, "frame") if config.frames and frames else "frames"
         return InputError(
             f"{name} holds {size_bytes:,} bytes, but {config.name} describes {stated} of "
             f"{frame_bytes(config):,} bytes ({_factors(config)}). {way_out}"
@@ -52,6 +53,11 @@ def whole_frames(name: str, size_bytes: int, config: TiConfig, opening: np.ndarr
         raise refusal(
             f"Its echoes repeat every {lag:,} samples, not every {config.loop_samples:,}. "
             f"With {_either(changes)} they would fit. Use the .cfg that it was recorded with."
+        )
+    if frames != config.frames and (samples := _shorter_chirp(opening, config, repeats)):
+        raise refusal(
+            f"Its chirps begin anew every {samples:,} samples. "
+            f"With {samples:,} samples they would fit. Use the .cfg that it was recorded with."
         )
 
     loops, spare_of_loop = divmod(size_bytes, config.loop_samples * SAMPLE_BYTES)
@@ -98,6 +104,9 @@ class _Repeats:
         stated, other = self._scores(np.array([self._stated_lag, lag]))
         return not (stated > _CLEAR_LIKENESS and other < 0.8 * stated)
 
+    def confirms(self, lag: int) -> bool:
+        return bool(self._scores(np.array([lag]))[0] > _CLEAR_LIKENESS) and self.allows(lag)
+
     def better_lag(self, lags: np.ndarray, total_samples: int) -> int | None:
         """The best of these lags, where it is clear and the stated one is not."""
         stated, scores = self._scores(np.array([self._stated_lag]))[0], np.nan_to_num(self._scores(lags))
@@ -114,6 +123,24 @@ class _Repeats:
         scores = np.full(len(lags), np.nan)
         scores[known] = np.minimum(self._likeness[lags[known]], self._likeness[distant[known]])
         return scores
+
+
+def _shorter_chirp(opening: np.ndarray, config: TiConfig, repeats: _Repeats) -> int | None:
+    """The true chirp length where the stated one is a multiple of it, which repeats just as well.
+
+    Within a chirp each sample follows from those before it, but the first of the next chirp does not.
+    """
+    lengths = [config.samples // n for n in (8, 4, 3, 2) if config.samples % n == 0 and config.samples >= 16 * n]
+    lengths = [length for length in lengths if repeats.confirms(length * config.channels)]
+    if not lengths:
+        return None
+    stream = opening[: min(len(opening) // config.samples, 64) * config.samples]
+    runs = np.lib.stride_tricks.sliding_window_view(stream, _PREDICTION_ORDER + 1)
+    weights = np.linalg.lstsq(runs[:, :-1], runs[:, -1])[0]
+    errors = np.pad(np.abs(runs[:, -1] - runs[:, :-1] @ weights) ** 2, (_PREDICTION_ORDER, 0))
+    by_position = errors.reshape(-1, config.samples).mean(axis=0)
+    surprising = by_position > 5 * np.median(by_position) + 1
+    return next((length for length in lengths if surprising[::length].all()), None)
 
 
 def _changes_to(config: TiConfig, wanted_frame_bytes: float) -> Iterator[_Change]:

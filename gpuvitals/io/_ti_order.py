@@ -31,8 +31,8 @@ def check_order(name: str, config: TiConfig, words: np.ndarray) -> list[str]:
     words = words[: 2 * chirps * config.samples]
     stated = _power(complex_samples(words, config.q_first), config.samples)
     paired = _power(words[::2] + 1j * words[1::2], config.samples)
-    # A wrong grouping splits each echo into mirror images, so the right one has the sharper, more lopsided spectrum.
-    if abs(_nearness_db(paired)) > abs(_nearness_db(stated)) + 6 and _sharpness(paired) > 1.3 * _sharpness(stated):
+    # A wrong grouping splits each echo into four images, which fill bins that the right one leaves quiet.
+    if _mean_level_db(paired) < _mean_level_db(stated) - 2:
         raise InputError(
             f"{name} has I and Q side by side, as TI's recorder writes them with reorderEnable = 1, which is not "
             "supported. Record with reorderEnable = 0, or save the samples as an .npy array."
@@ -48,7 +48,8 @@ def check_order(name: str, config: TiConfig, words: np.ndarray) -> list[str]:
 def _power(stream: np.ndarray, samples: int) -> np.ndarray:
     chirps = stream.reshape(-1, samples)
     spectra = np.fft.fft((chirps - chirps.mean(axis=1, keepdims=True)) * np.hanning(samples))
-    return (np.abs(spectra) ** 2).mean(axis=0) + 1e-9
+    # The floor is a little above the noise of rounding to integers.
+    return (np.abs(spectra) ** 2).mean(axis=0) + samples
 
 
 def _nearness_db(power: np.ndarray) -> float:
@@ -56,5 +57,5 @@ def _nearness_db(power: np.ndarray) -> float:
     return float(10 * np.log10(power[1 : quarter + 1].sum() / power[-quarter:].sum()))
 
 
-def _sharpness(power: np.ndarray) -> float:
-    return float((power**2).sum() / power.sum() ** 2)
+def _mean_level_db(power: np.ndarray) -> float:
+    return float(10 * np.log10(power).mean())
