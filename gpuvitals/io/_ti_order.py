@@ -53,8 +53,8 @@ def _power(stream: np.ndarray, samples: int) -> np.ndarray:
 
 
 def _nearness_db(power: np.ndarray) -> float:
-    quarter = len(power) // 4
-    return float(10 * np.log10(power[1 : quarter + 1].sum() / power[-quarter:].sum()))
+    """The power in the near half of the range over that in the farthest quarter."""
+    return float(10 * np.log10(power[1 : len(power) // 2].sum() / power[-(len(power) // 4) :].sum()))
 
 
 def _mean_level_db(power: np.ndarray) -> float:
