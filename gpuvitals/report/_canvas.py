@@ -23,7 +23,7 @@ STATE_COLOURS = {"ok": "#009E73", "motion": "#E69F00", "apnea": "#CC79A7", "abse
 INK = "#222222"
 FONT_PT = 8
 
-# The width of a journal's page. Fixed margins line up the time axes of all pictures, and cost no layout pass.
+# The width of a journal's page. Fixed margins line up the panels of all pictures, and cost no layout pass.
 _WIDTH_IN = 7.2
 _LEFT_IN, _RIGHT_IN, _TITLE_IN, _TIME_AXIS_IN = 0.72, 0.72, 0.27, 0.42
 
@@ -50,11 +50,8 @@ class TimeAxis:
     label: str = "Time"
 
     @classmethod
-    def of_windows(cls, dataset: xr.Dataset) -> TimeAxis:
-        edges_s = window_edges_s(dataset, "time_s")
-        duration_s = dataset.attrs["duration_s"]
-        whole = edges_s[-1] - edges_s[0] > 0.7 * duration_s
-        return cls(*((0, duration_s) if whole else edges_s[[0, -1]]), "Time of the window's centre")
+    def of_windows(cls, edges_s: np.ndarray) -> TimeAxis:
+        return cls(edges_s[0], edges_s[-1], "Time of the window's centre")
 
     def apply(self, axes: Axes, *, labelled: bool) -> None:
         from matplotlib.ticker import MaxNLocator
@@ -129,6 +126,7 @@ def colour_bar(axes: Axes, image: ScalarMappable, quantity: str) -> None:
     bar.set_label(quantity, fontsize=FONT_PT, color=INK)
     bar.ax.tick_params(labelsize=FONT_PT - 0.5, width=0.6, length=2.5, colors=INK)
     bar.ax.spines[:].set_linewidth(0.6)
+    bar.ax.locator_params(axis="y", nbins=7, steps=[1, 2, 5, 10])
 
 
 def say(axes: Axes, text: str) -> None:

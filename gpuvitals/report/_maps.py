@@ -13,20 +13,19 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.axes import Axes
 
-_MOST_MARKS = 75
+_MOST_MARKS = 48
 _CLEAR_OF_NOISE_DB = 6.0
 _BELOW_STRONGEST_DB = 20.0
-_CONTEXT_M = 0.4
 _MARKS = {
-    "range_m": {"label": "Bin for breathing", "marker": "o", "ms": 4.6, "mfc": "white", "mec": INK, "mew": 0.5},
-    "heart_range_m": {"label": "Bin for the heart", "marker": "D", "ms": 2.3, "mfc": HEART, "mec": INK, "mew": 0.3},
+    "range_m": {"label": "Bin for breathing", "marker": "o", "ms": 4.2, "mfc": "white", "mec": INK, "mew": 0.5},
+    "heart_range_m": {"label": "Bin for the heart", "marker": "D", "ms": 2.5, "mfc": HEART, "mec": "white", "mew": 0.3},
 }
 
 
 def movement_picture(dataset: xr.Dataset) -> Picture:
-    bins = shown_bins(dataset)
-    figure, (axes,) = _canvas.stack([Panel("Moving echoes", "Range (m)", 1.9, TimeAxis.of_windows(dataset))])
-    strongest_db = np.fmax.reduce(_finite(dataset["movement_db"].values), axis=None, initial=20)
+    bins = _crop(dataset, _moving_bins(dataset), context_m=0.4)
+    figure, (axes,) = _canvas.stack([Panel("Moving echoes", "Range (m)", 1.9, _time_axis(dataset))])
+    strongest_db = np.fmax.reduce(_drawable(dataset["movement_db"].values), axis=None, initial=20)
     _draw_map(axes, dataset, "movement_db", bins, 5 * np.ceil(strongest_db / 5), "Power over noise (dB)")
     caption = "The power of whatever moves in each range bin; static reflectors are left out."
     if _mark(axes, dataset, "range_m", named=True) | _mark(axes, dataset, "heart_range_m"):
@@ -39,9 +38,10 @@ def movement_picture(dataset: xr.Dataset) -> Picture:
 
 def coherency_picture(dataset: xr.Dataset) -> Picture | None:
     bands = {"breathing_mpc": ("Breathing band", "range_m"), "heart_mpc": ("Heart band", "heart_range_m")}
-    if not any(np.isfinite(dataset[name].values).any() for name in bands):
+    candidates = np.any([np.isfinite(dataset[name].values) for name in bands], axis=(0, 1))
+    if not candidates.any():
         return None
-    bins, time = shown_bins(dataset), TimeAxis.of_windows(dataset)
+    bins, time = _crop(dataset, candidates, context_m=0.1), _time_axis(dataset)
     figure, stacked = _canvas.stack([Panel(title, "Range (m)", 1.35, time) for title, _ in bands.values()])
     for axes, (name, (_, chosen)) in zip(stacked, bands.items(), strict=True):
         _draw_map(axes, dataset, name, bins, 1, "MPC")
@@ -55,20 +55,28 @@ def coherency_picture(dataset: xr.Dataset) -> Picture | None:
     return Picture(figure, "Magnitude-phase coherency (MPC)", caption, alt)
 
 
-def shown_bins(dataset: xr.Dataset) -> slice:
-    """The bins where something happens, with some room around them; all of them if nothing does."""
+def _moving_bins(dataset: xr.Dataset) -> np.ndarray:
+    peak_db = np.fmax.reduce(_drawable(dataset["movement_db"].values), axis=0, initial=0)
+    return peak_db > max(_CLEAR_OF_NOISE_DB, peak_db.max() - _BELOW_STRONGEST_DB)
+
+
+def _crop(dataset: xr.Dataset, active: np.ndarray, context_m: float) -> slice:
+    """The active and the chosen bins, with some room around them; every bin if there are none."""
     range_m = dataset["bin_range_m"].values
-    peak_db = np.fmax.reduce(_finite(dataset["movement_db"].values), axis=0, initial=0)
-    active = peak_db > max(_CLEAR_OF_NOISE_DB, peak_db.max() - _BELOW_STRONGEST_DB)
     busy_m = np.concatenate([range_m[active], *(dataset[name].values.ravel() for name in _MARKS)])
     busy_m = busy_m[np.isfinite(busy_m)]
     if not len(busy_m):
         return slice(None)
-    first, last = np.searchsorted(range_m, [busy_m.min() - _CONTEXT_M, busy_m.max() + _CONTEXT_M])
+    first, last = np.searchsorted(range_m, [busy_m.min() - context_m, busy_m.max() + context_m])
     return slice(max(first - 1, 0), last + 1)
 
 
-def _finite(values: np.ndarray) -> np.ndarray:
+def _time_axis(dataset: xr.Dataset) -> TimeAxis:
+    return TimeAxis.of_windows(_canvas.window_edges_s(dataset, "map_time_s"))
+
+
+def _drawable(values: np.ndarray) -> np.ndarray:
+    """No power at all is minus infinity in decibels, which should look like noise and not like a gap."""
     return np.where(np.isposinf(values), np.nan, np.maximum(values, 0))
 
 
@@ -76,7 +84,7 @@ def _draw_map(axes: Axes, dataset: xr.Dataset, name: str, bins: slice, highest: 
     time_s = _canvas.window_edges_s(dataset, "map_time_s")
     range_m = _canvas.edges(dataset["bin_range_m"].values[bins], 0.1)
     image = axes.imshow(
-        _finite(dataset[name].values[:, bins]).T,
+        _drawable(dataset[name].values[:, bins]).T,
         extent=(time_s[0], time_s[-1], range_m[0], range_m[-1]),
         origin="lower",
         aspect="auto",

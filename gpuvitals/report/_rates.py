@@ -20,17 +20,18 @@ _MOST_DOTS = 130
 
 def rates_picture(dataset: xr.Dataset, row: int) -> Picture:
     subject = dataset.isel(subject=row)
-    time_s, time = subject["time_s"].values, TimeAxis.of_windows(dataset)
+    time_s, edges_s = subject["time_s"].values, _canvas.window_edges_s(dataset, "time_s")
+    time = TimeAxis.of_windows(edges_s)
     lanes = {name: lane for name in STATE_COLOURS if (lane := subject["state"].values == name).any()}
     figure, (states, breathing, heart, quality) = _canvas.stack(
         [
-            Panel("State", "", 0.14 * max(len(lanes), 1), time),
+            Panel("State", "", 0.14 * len(lanes), time),
             Panel("Breathing rate", "Breaths/min", 0.95, time),
             Panel("Heart rate", "Beats/min", 0.95, time),
             Panel("Quality", "0 to 1", 0.55, time),
         ]
     )
-    _draw_states(states, _canvas.window_edges_s(dataset, "time_s"), lanes)
+    _draw_states(states, edges_s, lanes)
     _draw_rate(breathing, time_s, subject["breathing_per_min"].values, BREATHING, least_span=6)
     _draw_rate(heart, time_s, subject["heart_bpm"].values, HEART, least_span=20)
     _draw_series(quality, time_s, subject["breathing_quality"].values, BREATHING, "o").set(label="Breathing")
@@ -42,7 +43,7 @@ def rates_picture(dataset: xr.Dataset, row: int) -> Picture:
     caption = "Each point is one window."
     if members > 1:
         caption = f"Lines are medians of {members} windows, and bands span their 10th to 90th percentiles."
-    caption += " A rate is left out where it cannot be trusted."
+    caption += " Breaks are windows without a rate. The lower the quality, the less a rate is to be trusted."
     alt = f"Breathing rate, heart rate and their quality over time. States: {', '.join(lanes)}"
     return Picture(figure, "States and rates", caption, alt)
 
@@ -58,9 +59,9 @@ def _draw_states(axes: Axes, edges_s: np.ndarray, lanes: dict[str, np.ndarray]) 
         pixels[..., 3] = np.where(share > 0, 0.4 + 0.6 * share, 0)
         stop_s = edges_s[0] + groups.size * (edges_s[1] - edges_s[0])
         extent = (edges_s[0], stop_s, index + 0.4, index - 0.4)
-        axes.imshow(pixels, extent=extent, aspect="auto", interpolation="nearest")
+        axes.imshow(pixels, extent=extent, aspect="auto", interpolation="nearest", zorder=2)
     axes.set_yticks(range(len(lanes)), list(lanes))
-    axes.set_ylim(max(len(lanes), 1) - 0.5, -0.5)
+    axes.set_ylim(len(lanes) - 0.5, -0.5)
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
 

@@ -20,7 +20,7 @@ li { white-space: pre-wrap }
 table { width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .4rem .6rem; border-bottom: 1px solid var(--rule); text-align: right }
 th { border-color: var(--ink); font-size: .88rem; line-height: 1.25; vertical-align: top }
-th small { display: block; color: var(--soft); font-size: inherit; font-weight: normal }
+small { display: block; color: var(--soft); font-size: inherit; font-weight: normal }
 tr > :first-child { padding-left: 0; text-align: left }
 tr > :last-child { padding-left: 1.75rem; text-align: left }
 td a { display: inline-block; min-width: 6rem }

@@ -25,7 +25,9 @@ def duration(duration_s: float) -> str:
     if duration_s < 180:
         return f"{round(duration_s, 1):g} s"
     hours, minutes = divmod(round(duration_s / 60), 60)
-    return f"{hours} h {minutes} min" if hours else f"{round(duration_s / 60, 1):g} min"
+    if not hours:
+        return f"{round(duration_s / 60, 1):g} min"
+    return f"{hours} h {minutes} min" if minutes else f"{hours} h"
 
 
 def subjects_table(dataset: xr.Dataset) -> str:
@@ -65,9 +67,9 @@ def _summary(leading: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
         *leading,
         "Subject",
         "Breathing<small>per min</small>",
-        "Coverage<small>breathing</small>",
+        "Quality<small>and coverage</small>",
         "Heart<small>bpm</small>",
-        "Coverage<small>heart</small>",
+        "Quality<small>and coverage</small>",
         "Range<small>m</small>",
         "Angle<small>degrees</small>",
         "States",
@@ -76,7 +78,8 @@ def _summary(leading: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     body = "".join("<tr>" + "".join(f"<td>{cell}</td>" for cell in cells) + "</tr>" for cells in rows)
     return (
         f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
-        '<p class="note">Medians over the windows. Coverage is the share of windows that have a rate.</p>'
+        '<p class="note">Medians over the windows. Quality runs from 0 to 1. '
+        "Coverage is the share of windows that have a rate.</p>"
     )
 
 
@@ -84,9 +87,11 @@ def _subject_rows(dataset: xr.Dataset) -> list[list[str]]:
     rows = []
     for row, subject in enumerate(dataset["subject"].values):
         cells = [escape(subject)]
-        for name in ("breathing_per_min", "heart_bpm"):
-            rate = dataset[name].values[row]
-            cells += [f"<b>{_median(rate, '.1f')}</b>", _percent(np.isfinite(rate).mean())]
+        for names in (("breathing_per_min", "breathing_quality"), ("heart_bpm", "heart_quality")):
+            rate, quality = (dataset[name].values[row] for name in names)
+            reported = np.isfinite(rate)
+            trust = f"{_median(quality[reported], '.2f')}<small>{_percent(reported.mean())}</small>"
+            cells += [f"<b>{_median(rate, '.1f')}</b>", trust]
         cells += [_median(dataset["range_m"].values[row], ".2f"), _median(dataset["angle_deg"].values[row], "z.0f")]
         states = [
             f'<span class="state"><i style="background:{colour}"></i>{name} {_percent(share)}</span>'

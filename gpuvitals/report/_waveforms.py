@@ -28,11 +28,11 @@ def waveform_picture(dataset: xr.Dataset, row: int) -> Picture | None:
     detail = whole if whole.stop_s <= _LONGEST_WHOLE_S else best_stretch(subject)
     panels = [
         Panel("Displacement" if detail is whole else "Displacement, in detail", "Displacement (mm)", 1.25, detail),
-        Panel("Heartbeat waveform", "Displacement (mm)", 1.05, detail),
+        Panel("Heartbeat waveform", "Heartbeat (mm)", 1.05, detail),
     ]
     caption = "Displacement is unfiltered and positive away from the radar, so a breath in is a dip."
     if detail is not whole:
-        panels.insert(0, Panel("Displacement, whole recording", "Displacement (mm)", 1.05, whole))
+        panels.insert(0, Panel("Displacement, whole recording", "Displacement (mm)", 1.15, whole))
         caption += f" The detail, marked in (a), is the {_DETAIL_S:g} s of highest quality."
     caption += " The heartbeat waveform is the part in the heart band."
     figure, (*overview, breaths, beats) = _canvas.stack(panels)

@@ -1,0 +1,102 @@
+import base64
+import io
+import subprocess
+import sys
+from html.parser import HTMLParser
+
+import matplotlib.image
+import pytest
+
+from gpuvitals.report import _page
+from gpuvitals.report._page import render
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+
+
+class Page(HTMLParser):
+    def __init__(self, datasets, failures=None):
+        super().__init__()
+        self.tags, self.texts = [], []
+        self.source = render(datasets, failures or {})
+        self.feed(self.source)
+        self.text = " ".join(self.texts)
+        self.images = [attributes for tag, attributes in self.tags if tag == "img"]
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+@pytest.fixture
+def quick(monkeypatch):
+    monkeypatch.setattr(_page, "_PRINT_DPI", 50)
+
+
+def test_the_page_is_complete_and_self_contained(make_results):
+    page = Page({"night one": make_results()})
+    assert {"night one", "15.0", "72.0", "1.20", "9.8.7", "ssm", "60.36e9"} <= set(page.texts)
+    assert "not a medical device" in page.text
+    assert not {"script", "link"} & {tag for tag, _ in page.tags}
+    assert "url(" not in page.source
+    assert len(page.images) == 4
+    for image in page.images:
+        assert image["alt"]
+        png = base64.b64decode(image["src"].removeprefix("data:image/png;base64,"), validate=True)
+        assert matplotlib.image.imread(io.BytesIO(png)).shape[1] > 2000
+
+
+@pytest.mark.parametrize(
+    ("shape", "pictures"),
+    [({"maps": False}, 2), ({"subjects": 2}, 6), ({"duration_s": 8.0, "beats": False}, 4), ({"empty": True}, 2)],
+    ids=["cw", "two people", "one window", "empty room"],
+)
+def test_every_shape_of_result_gets_its_pictures(make_results, quick, shape, pictures):
+    page = Page({"capture": make_results(**shape)})
+    assert len(page.images) == pictures
+    assert "nan" not in page.text.split()
+
+
+def test_a_night_stays_small_and_keeps_its_one_apnea(make_results):
+    night = make_results(8 * 3600.0)
+    night["state"][0, 9000:9010] = "apnea"
+    night["heart_bpm"][0, :5000] = float("nan")
+    page = Page({"night": night})
+    assert {"apnea <1%", "ok >99%", "83%"} <= set(page.texts)
+    assert len(page.source) < 3e6
+
+
+def test_text_from_outside_stays_text(make_results, quick):
+    def odd(word):
+        return f'<em>{word}</em> & "$x_^$"'
+
+    dataset = make_results(maps=False, empty=True)
+    dataset.attrs |= {"warnings": [odd("warning")], "assumptions": [odd("assumption")], "backend": odd("backend")}
+    dataset.attrs["settings"] |= {"method": odd("method"), odd("key"): 1}
+    page = Page({odd("name"): dataset, "latin-\udce9": dataset}, {odd("failed"): odd("error")})
+    assert "em" not in {tag for tag, _ in page.tags}
+    for word in ("warning", "assumption", "backend", "method", "key", "name", "failed", "error"):
+        assert odd(word) in page.text
+    page.source.encode()
+
+
+def test_failures_alone_make_a_page():
+    page = Page({}, {"a": "a.bin is empty.", "b": "b.cfg is missing."})
+    assert {"Not processed: 2 of 2", "a: a.bin is empty.", "b: b.cfg is missing."} <= set(page.texts)
+
+
+def test_a_large_study_lists_every_recording_and_says_which_have_pictures(make_results, quick, monkeypatch):
+    monkeypatch.setattr(_page, "_MOST_PICTURED", 1)
+    page = Page(dict.fromkeys("abc", make_results(maps=False)))
+    links = [attributes["href"] for tag, attributes in page.tags if tag == "a"]
+    assert links == [f"#{attributes['id']}" for tag, attributes in page.tags if tag == "section"]
+    assert (len(links), len(page.images), page.text.count("Only the first 1 ")) == (3, 2, 2)
+
+
+def test_heavy_libraries_are_imported_late():
+    check = (
+        "import sys, gpuvitals.report._page, gpuvitals.simulate;"
+        "assert not {'matplotlib', 'pandas', 'xarray'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", check], check=True)
