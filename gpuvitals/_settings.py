@@ -22,6 +22,8 @@ class Settings:
     hop_s: float = 1.0
     breathing_band_per_min: tuple[float, float] = (6.0, 42.0)
     heart_band_bpm: tuple[float, float] = (40.0, 180.0)
+    min_quality: float | None = None
+    """None leaves it to the method."""
 
     def __post_init__(self) -> None:
         window_s = in_range("The window", self.window_s, SHORTEST_WINDOW_S, _LONGEST_WINDOW_S, "s")
@@ -31,6 +33,8 @@ class Settings:
             "breathing_band_per_min": _band("breathing", self.breathing_band_per_min),
             "heart_band_bpm": _band("heart", self.heart_band_bpm),
         }
+        if self.min_quality is not None:
+            checked["min_quality"] = in_range("The lowest quality", self.min_quality, 0, 1, "")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 

@@ -31,16 +31,13 @@ class StoreWriter:
     def chunks(self) -> int:
         return -(-self.source.frames // self.chunk_frames)
 
-    def write_chunk(self, number: int) -> int:
-        """Write one chunk of each array, which no other call touches. Returns its number of frames."""
+    def write_chunk(self, number: int) -> None:
+        """Write one chunk of each array, which no other call touches."""
         start = number * self.chunk_frames
         stop = min(start + self.chunk_frames, self.source.frames)
         words, valid = self.source.read(start, stop)
-        packing = self.source.packing
-        order = packing.i if packing.q is None else np.stack([packing.i, packing.q], axis=-1)
-        self.samples[start:stop] = np.take(words, order, axis=-1)
+        self.samples[start:stop] = self.source.packing.unpack(words).reshape(-1, *self.samples.shape[1:])
         self.valid[start:stop] = valid
-        return stop - start
 
 
 @contextmanager

@@ -19,5 +19,5 @@ def bridge(profiles: np.ndarray, frames: np.ndarray, before: np.ndarray, after: 
     lost = before < 0
     profiles[:, frames[lost]] = 0
     frames, before, after = frames[~lost], before[~lost], after[~lost]
-    share = ((frames - before) / (after - before)).astype(np.float32)
+    share = ((frames - before) / np.maximum(after - before, 1)).astype(np.float32)
     profiles[:, frames] = profiles[:, before] + share * (profiles[:, after] - profiles[:, before])

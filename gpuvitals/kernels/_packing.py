@@ -21,4 +21,4 @@ class Packing:
 
     def unpack(self, words: np.ndarray) -> np.ndarray:
         """(..., word) to (..., channel, sample, part) in the same type; the parts are I, or I and Q."""
-        return words[..., np.stack([self.i] if self.q is None else [self.i, self.q], axis=-1)]
+        return words.take(np.stack([self.i] if self.q is None else [self.i, self.q], axis=-1), axis=-1)

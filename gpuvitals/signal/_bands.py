@@ -27,7 +27,7 @@ class Band:
 def design_band(limits_per_min: tuple[float, float], frame_rate_hz: float) -> Band:
     low_hz, high_hz = limits_per_min[0] / 60, min(limits_per_min[1] / 60, USABLE_SHARE * frame_rate_hz)
     reach = max(round(min(_CYCLES / low_hz, _MAX_REACH_S) * frame_rate_hz), 2)
-    taps = low_pass(1.15 * high_hz / frame_rate_hz, reach) - low_pass(0.85 * low_hz / frame_rate_hz, reach)
+    taps = low_pass(1.15 * high_hz / frame_rate_hz, reach) - low_pass(low_hz / frame_rate_hz, reach)
     step = max(int(frame_rate_hz / (_OVERSAMPLING * high_hz)), 1)
     return Band(low_hz, high_hz, BandFilter(on_steps(taps), step), frame_rate_hz / step)
 

@@ -89,10 +89,11 @@ def _bridge(kernels: Kernels, profiles: Resident, valid: np.ndarray, longest_fra
     if valid.all():
         return lost
     missing = np.flatnonzero(~valid)
-    far = len(valid) + longest_frames + 2
-    kept = np.concatenate([[-far], np.flatnonzero(valid), [2 * far]])
+    kept = np.concatenate([[-1], np.flatnonzero(valid), [len(valid)]])
     place = np.searchsorted(kept, missing)
     before, after = kept[place - 1], kept[place]
-    lost[missing] = after - before - 1 > longest_frames
+    lost[missing] = (after - before - 1 > longest_frames) | ~valid.any()
+    # A run at either end has one neighbour, and repeats it.
+    before, after = np.where(before < 0, after, before), np.where(after == len(valid), before, after)
     kernels.bridge(profiles, missing, np.where(lost[missing], -1, before), after)
     return lost

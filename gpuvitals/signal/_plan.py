@@ -73,7 +73,7 @@ class Plan:
         return np.floor(windows * self.hop_frames + 0.5).astype(np.int64)
 
     def owned_from(self, windows: np.ndarray) -> np.ndarray:
-        """The first frame that is nearer to each window's centre than to the one before. Waveforms change cell there."""
+        """The first frame nearer to each window's centre than to the one before. Waveforms change cell there."""
         inner = (self.starts(windows - 1) + self.starts(windows) + self.window_frames) // 2
         return np.where(windows <= 0, 0, np.where(windows >= self.windows, self.frames, inner))
 

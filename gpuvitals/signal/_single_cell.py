@@ -11,7 +11,6 @@ from gpuvitals.signal._selectors import SELECTORS
 from gpuvitals.signal._tracks import ABSENT, GAP, OK, Evidence, Track
 
 _LOWEST_QUALITY = 0.15
-"""Band-passed noise seldom gives a tone that explains more than this."""
 
 
 def gather(block: Block, candidates: Candidates, mpc: np.ndarray) -> Evidence:
@@ -38,7 +37,8 @@ def link(plan: Plan, evidence: Evidence) -> list[Track]:
     ok = (evidence["state"] == OK)[:, None]
     range_m = np.where(ok, evidence["range_m"], np.nan)
     quality = np.where(ok, np.nan_to_num(evidence["quality"]), 0)
-    per_min = np.where(quality >= _LOWEST_QUALITY, 60 * evidence["rate_hz"], np.nan)
+    lowest = _LOWEST_QUALITY if plan.settings.min_quality is None else plan.settings.min_quality
+    per_min = np.where(ok & (quality >= lowest), 60 * evidence["rate_hz"], np.nan)
     track = Track(
         state=evidence["state"],
         range_m=range_m[:, 0],

@@ -63,7 +63,8 @@ def edit(path, change):
 def test_round_trip(tmp_path, dtype, is_complex, workers):
     original, calls = recording(Counting(dtype, is_complex)), []
     ingest(original, tmp_path / "new" / "b.zarr", workers=workers, progress=lambda *call: calls.append(call))
-    assert (calls[0], calls[-1], sorted(calls)) == ((0, 47), (47, 47), calls)
+    chunks = len(list((tmp_path / "new/b.zarr/valid/c").iterdir()))
+    assert calls == [(done, chunks) for done in range(chunks + 1)]
     stored = pickle.loads(pickle.dumps(open_recording(tmp_path / "new" / "b.zarr")))
     assert (stored.name, stored.radar, stored._assumptions, stored.warnings) == ("b", RADAR, ("assumed",), ("warned",))
     assert stored._source.dtype == dtype

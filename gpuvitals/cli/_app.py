@@ -1,0 +1,165 @@
+"""The commands and their options. What a command needs is imported when it runs, so that help is quick."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gpuvitals._errors import InputError
+from gpuvitals._settings import Settings
+from gpuvitals._version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+Capture = Annotated[Path, typer.Argument(metavar="INPUT", help="A capture or a store.")]
+Radar = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="The radar's .cfg or radar.toml, if it is not in or beside the capture."),
+]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Threads to use.  [default: one per core]")]
+Band = tuple[float, float]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"gpuvitals {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _gpuvitals(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Breathing rate, heart rate and beat times from raw radar recordings.
+
+    A research tool, not a medical device. Start with: gpuvitals demo
+    """
+
+
+@app.command()
+def demo(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where everything goes.")] = Path("gpuvitals-demo"),
+) -> None:
+    """Simulate a raw capture, ingest it and process it."""
+    from gpuvitals.cli._demo import run_demo
+
+    run_demo(out)
+
+
+@app.command()
+def process(
+    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT", help="Captures or stores.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
+    radar: Radar = None,
+    method: Annotated[
+        str, typer.Option(metavar="ssm|fft|zero-crossing", help="How rates are estimated.")
+    ] = Settings.method,
+    select: Annotated[str, typer.Option(metavar="mpc", help="How the range bin is chosen.")] = Settings.select,
+    window: Annotated[float, typer.Option(metavar="SECONDS", help="Length of a window.")] = Settings.window_s,
+    hop: Annotated[float, typer.Option(metavar="SECONDS", help="Time between windows.")] = Settings.hop_s,
+    breathing_band: Annotated[
+        Band, typer.Option(metavar="LOW HIGH", help="Breaths a minute to look for.")
+    ] = Settings.breathing_band_per_min,
+    heart_band: Annotated[
+        Band, typer.Option(metavar="LOW HIGH", help="Beats a minute to look for.")
+    ] = Settings.heart_band_bpm,
+    min_quality: Annotated[
+        float | None, typer.Option(metavar="0..1", help="Withhold rates of lower quality.  [default: by method]")
+    ] = None,
+    block: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Length of one task's share.  [default: by memory]")
+    ] = None,
+    backend: Annotated[str, typer.Option(metavar="auto|cpu|reference", help="Which kernels run.")] = "auto",
+    workers: Workers = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")] = False,
+) -> None:
+    """Find breathing and heart rates in recordings."""
+    from gpuvitals.cli._process import run_process
+    from gpuvitals.cluster._process import Execution
+
+    settings = Settings(
+        method=method,
+        select=select,
+        window_s=window,
+        hop_s=hop,
+        breathing_band_per_min=breathing_band,
+        heart_band_bpm=heart_band,
+        min_quality=min_quality,
+    )
+    execution = Execution(backend=backend, block_s=block, workers=workers)
+    results = run_process(inputs, out, radar, settings, execution, report=not no_report)
+    if results._failures:
+        raise typer.Exit(1)
+
+
+@app.command()
+def ingest(
+    capture: Capture,
+    store: Annotated[Path, typer.Argument(metavar="STORE.zarr", help="The store to make.")],
+    radar: Radar = None,
+    workers: Workers = None,
+) -> None:
+    """Copy a capture without loss into a zarr store."""
+    from gpuvitals.cli._files import run_ingest
+
+    run_ingest(capture, store, radar, workers)
+
+
+@app.command()
+def info(
+    capture: Capture,
+    radar: Radar = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Say what a file is, what was assumed, and how healthy it is."""
+    from gpuvitals.cli._files import run_info
+
+    run_info(capture, radar, as_json=as_json)
+
+
+@app.command()
+def simulate(
+    capture: Annotated[Path, typer.Argument(metavar="OUTPUT", help="A TI capture (.bin) or an array (.npy) to make.")],
+    person: Annotated[
+        list[str] | None,
+        typer.Option(metavar="M,BREATHS,BPM[,DEG]", help="Range, rates and angle. Repeat it for more people."),
+    ] = None,
+    empty: Annotated[bool, typer.Option("--empty", help="A room with nobody in it.")] = False,
+    duration: Annotated[float, typer.Option(metavar="SECONDS")] = 60,
+    frame_rate: Annotated[float, typer.Option(metavar="HZ")] = 20,
+    kind: Annotated[str, typer.Option(metavar="fmcw|cw|uwb", help="The radar; a .bin is always fmcw.")] = "fmcw",
+    samples: Annotated[int, typer.Option(metavar="N", help="Samples in a chirp.")] = 64,
+    receivers: Annotated[int, typer.Option(metavar="N")] = 4,
+    transmitters: Annotated[int, typer.Option(metavar="N")] = 1,
+    loops: Annotated[int, typer.Option(metavar="N", help="Chirps in a frame, from each transmitter.")] = 1,
+    snr: Annotated[float, typer.Option(metavar="DB", help="A chest's echo over the noise in its bin.")] = 30,
+    seed: Annotated[int, typer.Option(metavar="N")] = 0,
+) -> None:
+    """Write a simulated capture with its true rates and beats."""
+    from gpuvitals.cli._simulate import run_simulate
+
+    run_simulate(
+        capture,
+        kind,
+        person or [],
+        empty=empty,
+        duration_s=duration,
+        frame_rate_hz=frame_rate,
+        samples=samples,
+        receivers=receivers,
+        transmitters=transmitters,
+        loops=loops,
+        snr_db=snr,
+        seed=seed,
+    )
+
+
+def main() -> None:
+    try:
+        app(prog_name="gpuvitals", max_content_width=120)
+    except InputError as error:
+        print("error: " + str(error).replace("\n", "\n       "), file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,45 @@
+import filecmp
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from gpuvitals import simulate
+from gpuvitals._errors import InputError
+from gpuvitals._settings import Settings
+from gpuvitals.cli._files import run_ingest
+from gpuvitals.cli._process import run_process
+from gpuvitals.cluster._process import Execution
+from gpuvitals.io._open import open_recording
+from gpuvitals.io._output import OutputFolder
+
+_SCENE = simulate.Scene(duration_s=90)
+
+
+def run_demo(out: Path) -> None:
+    OutputFolder(out)
+    capture, store = out / "input" / "demo.bin", out / "input" / "demo.zarr"
+    truth = _simulate(capture)
+    breathing, heart = truth.rates[["breathing_per_min", "heart_bpm"]].median()
+    print(f"Simulated {_SCENE.duration_s:g} s of a 60 GHz radar in {capture}")
+    print(f"The truth: one person at {_SCENE.people[0].range_m:g} m, {breathing:.1f} breaths/min, {heart:.1f} bpm")
+    if not store.exists():
+        run_ingest(capture, store, None, None)
+    elif not np.array_equal(open_recording(store).read(), open_recording(capture).read()):
+        raise _in_the_way(store)
+    run_process([store], out, None, Settings(), Execution(), report=True)
+
+
+def _simulate(capture: Path) -> simulate.Truth:
+    """Write the capture, or make sure that the one there is an earlier demo's."""
+    if not capture.exists():
+        return simulate.write(_SCENE, capture)
+    with tempfile.TemporaryDirectory() as scratch:
+        truth = simulate.write(_SCENE, Path(scratch, capture.name))
+        if not filecmp.cmp(capture, Path(scratch, capture.name), shallow=False):
+            raise _in_the_way(capture)
+    return truth
+
+
+def _in_the_way(path: Path) -> InputError:
+    return InputError(f"{path} is not this demo's recording, and will not be overwritten. Choose another --out.")

@@ -1,0 +1,50 @@
+"""The commands that describe or copy one recording."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from gpuvitals.cli._terminal import progress_bar, say
+from gpuvitals.cluster._ingest import ingest
+from gpuvitals.io._info import describe
+from gpuvitals.io._open import open_recording
+
+_LABEL_WIDTH = 24
+
+
+def run_ingest(capture: Path, store: Path, radar: Path | None, workers: int | None) -> None:
+    recording = open_recording(capture, radar)
+    for warning in recording.warnings:
+        say(f"warning: {warning}")
+    with progress_bar(recording.name) as progress:
+        ingest(recording, store, workers=workers, progress=progress)
+    raw_mb = recording.shape[0] * recording._frame_bytes / 1e6
+    stored_mb = sum(path.stat().st_size for path in store.expanduser().rglob("*") if path.is_file()) / 1e6
+    print(f"Stored {recording.shape[0]:,} frames in {store}: {raw_mb:,.1f} MB of samples in {stored_mb:,.1f} MB")
+
+
+def run_info(capture: Path, radar: Path | None, *, as_json: bool) -> None:
+    facts = describe(open_recording(capture, radar))
+    if as_json:
+        print(json.dumps(facts, indent=2))
+    else:
+        _print_facts(facts, "")
+
+
+def _print_facts(facts: dict[str, Any], indent: str) -> None:
+    for key, value in facts.items():
+        if isinstance(value, dict):
+            print(indent + key)
+            _print_facts(value, indent + "  ")
+        elif value and isinstance(value, list) and isinstance(value[0], str):
+            print(indent + key, *(f"{indent}  - {line}" for line in value), sep="\n")
+        else:
+            print(f"{indent + key:<{_LABEL_WIDTH}} {_shown(value)}")
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(f"({_shown(item)})" if isinstance(item, list) else _shown(item) for item in value) or "none"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.6g}" if isinstance(value, float) else "unknown" if value is None else str(value)

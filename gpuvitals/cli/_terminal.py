@@ -1,0 +1,46 @@
+"""Results go to standard output; progress, notices and warnings to standard error."""
+
+import contextlib
+import logging
+import sys
+from collections.abc import Iterator
+
+from rich.console import Console
+from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.progress import Progress as Bar
+
+from gpuvitals.cluster._executor import Progress
+
+
+def console(*, stderr: bool = False) -> Console:
+    """Prints text as it is: users' names hold brackets and colons."""
+    is_terminal = (sys.stderr if stderr else sys.stdout).isatty()
+    width = None if is_terminal else 200
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Progress]:
+    """Shows a bar on a terminal, and the library's notices anywhere."""
+    log, notices, screen = logging.getLogger("gpuvitals"), _Notices(), console(stderr=True)
+    log.setLevel(logging.INFO)
+    log.addHandler(notices)
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
+    try:
+        if not screen.is_terminal:
+            yield lambda done, total: None
+            return
+        with Bar(*columns, console=screen, transient=True, refresh_per_second=5) as bar:
+            task = bar.add_task(label, total=None)
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+    finally:
+        log.removeHandler(notices)

@@ -1,0 +1,94 @@
+"""One recording's results as an xarray dataset: the layout of a group in results.zarr."""
+
+import json
+import platform
+from dataclasses import asdict
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpuvitals._recording import Recording
+from gpuvitals._version import __version__
+from gpuvitals.io._output import RESULTS_FORMAT_VERSION
+from gpuvitals.signal._plan import Plan
+from gpuvitals.signal._tracks import ABSENT, STATES, Evidence, Track
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_PER_WINDOW = {
+    "range_m": ("m", "range of the cell that gave the breathing rate"),
+    "heart_range_m": ("m", "range of the cell that gave the heart rate"),
+    "angle_deg": ("degree", "angle from straight ahead"),
+    "breathing_per_min": ("1/min", "breathing rate"),
+    "breathing_quality": ("1", "quality of the breathing rate"),
+    "heart_bpm": ("1/min", "heart rate"),
+    "heart_quality": ("1", "quality of the heart rate"),
+}
+_PER_FRAME = {
+    "displacement_mm": ("mm", "displacement, positive away from the radar"),
+    "heartbeat_mm": ("mm", "displacement in the heart band"),
+}
+_PER_BEAT = {"beat_time_s": ("s", "time of the beat"), "beat_interval_ms": ("ms", "time since the beat before")}
+_MAPS = {
+    "movement_db": ("dB", "moving power over the noise floor"),
+    "breathing_mpc": ("1", "magnitude-phase coherency in the breathing band"),
+    "heart_mpc": ("1", "magnitude-phase coherency in the heart band"),
+}
+
+
+def build_dataset(
+    recording: Recording, plan: Plan, evidence: Evidence, tracks: list[Track], backend: str
+) -> "xr.Dataset":
+    import xarray as xr
+
+    time_s = plan.window_time_s()
+    coordinates: dict[str, Any] = {
+        "subject": np.arange(len(tracks)),
+        "time_s": _variable("time_s", time_s, "s", "centre of the window, from the first frame"),
+        "frame_time_s": _variable("frame_time_s", plan.frame_time_s(), "s", "time from the first frame"),
+    }
+    states = np.array(STATES, object)[np.stack([track.state for track in tracks])]
+    variables: dict[str, Any] = {"state": (("subject", "time_s"), states, {"long_name": ", ".join(STATES)})}
+    for axis, names in (("time_s", _PER_WINDOW), ("frame_time_s", _PER_FRAME)):
+        for name, labels in names.items():
+            values = np.stack([getattr(track, name) for track in tracks], dtype=np.float32)
+            variables[name] = _variable(("subject", axis), values, *labels)
+    variables["beat_subject"] = ("beat", np.repeat(np.arange(len(tracks)), [len(t.beat_time_s) for t in tracks]))
+    for name, labels in _PER_BEAT.items():
+        variables[name] = _variable("beat", np.concatenate([getattr(track, name) for track in tracks]), *labels)
+    if plan.bins > 1:
+        coordinates["map_time_s"] = _variable("map_time_s", time_s[:: plan.map_stride], "s", "centre of the window")
+        coordinates["bin_range_m"] = _variable("bin_range_m", plan.ranging.range_m, "m", "range")
+        for name, labels in _MAPS.items():
+            variables[name] = _variable(("map_time_s", "bin_range_m"), evidence[name].astype(np.float32), *labels)
+
+    attributes = {
+        "format_version": RESULTS_FORMAT_VERSION,
+        "recording": recording.name,
+        "duration_s": recording.duration_s,
+        "radar": recording.radar._describe(),
+        "settings": asdict(plan.settings),
+        "backend": backend,
+        "versions": {"gpuvitals": __version__, "python": platform.python_version()}
+        | {name: version(name) for name in ("numpy", "numba", "dask")},
+        "assumptions": recording._assumptions,
+        "warnings": [*recording.warnings, *plan.warnings, *_findings(evidence, tracks)],
+    }
+    # Through JSON, so that the attributes are the same before and after saving.
+    return xr.Dataset(variables, coordinates, json.loads(json.dumps(attributes)))
+
+
+def _variable(axes: str | tuple[str, ...], values: np.ndarray, units: str, meaning: str) -> tuple[Any, ...]:
+    return axes, values, {"units": units, "long_name": meaning}
+
+
+def _findings(evidence: Evidence, tracks: list[Track]) -> list[str]:
+    findings = []
+    if missing := np.count_nonzero(~evidence["valid"]):
+        share = missing / len(evidence["valid"])
+        findings.append(f"{share:.1%} of the frames are lost or damaged. Short runs were bridged; the rest are gaps.")
+    if all((track.state == ABSENT).all() for track in tracks):
+        findings.append("Nobody was found: nothing moves above the noise.")
+    return findings

@@ -1,0 +1,93 @@
+"""The three tables, from the datasets of any number of recordings."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gpuvitals.signal._tracks import STATES
+
+_RATE_DECIMALS = {
+    "range_m": 3,
+    "angle_deg": 1,
+    "breathing_per_min": 2,
+    "breathing_quality": 3,
+    "heart_bpm": 2,
+    "heart_quality": 3,
+}
+_RATES = ["recording", "subject", "time_s", "state", *_RATE_DECIMALS]
+_BEATS = ["recording", "subject", "time_s", "interval_ms"]
+_SUMMARY = [
+    "recording",
+    "subject",
+    "status",
+    "error",
+    "duration_s",
+    "range_m",
+    "angle_deg",
+    "breathing_per_min",
+    "breathing_coverage",
+    "heart_bpm",
+    "heart_coverage",
+    *(f"{state}_share" for state in STATES),
+    "warnings",
+]
+
+
+def rates_table(datasets: Mapping[str, xr.Dataset]) -> pd.DataFrame:
+    def rows(name: str, dataset: xr.Dataset) -> dict[str, Any]:
+        subjects, windows = dataset["state"].shape
+        return {
+            "recording": name,
+            "subject": np.repeat(dataset["subject"].values, windows),
+            "time_s": np.tile(_rounded(dataset["time_s"], 3), subjects),
+            "state": dataset["state"].values.ravel(),
+        } | {column: _rounded(dataset[column], decimals) for column, decimals in _RATE_DECIMALS.items()}
+
+    return _joined([rows(*item) for item in datasets.items()], _RATES)
+
+
+def beats_table(datasets: Mapping[str, xr.Dataset]) -> pd.DataFrame:
+    def rows(name: str, dataset: xr.Dataset) -> dict[str, Any]:
+        return {
+            "recording": name,
+            "subject": dataset["beat_subject"].values,
+            "time_s": _rounded(dataset["beat_time_s"], 4),
+            "interval_ms": _rounded(dataset["beat_interval_ms"], 1),
+        }
+
+    return _joined([rows(*item) for item in datasets.items()], _BEATS)
+
+
+def summary_table(datasets: Mapping[str, xr.Dataset], failures: Mapping[str, str]) -> pd.DataFrame:
+    rows = [
+        {"recording": name, "subject": subject} | _summarise(dataset, subject)
+        for name, dataset in datasets.items()
+        for subject in range(dataset.sizes["subject"])
+    ]
+    rows += [{"recording": name, "status": "failed", "error": error} for name, error in failures.items()]
+    return pd.DataFrame(rows, columns=_SUMMARY).astype({"subject": "Int64"})
+
+
+def _summarise(dataset: xr.Dataset, subject: int) -> dict[str, Any]:
+    row = {"status": "ok", "duration_s": round(dataset.attrs["duration_s"], 3)}
+    for column in ("range_m", "angle_deg", "breathing_per_min", "heart_bpm"):
+        values = dataset[column].values[subject]
+        known = values[~np.isnan(values)]
+        row[column] = round(float(np.median(known)), _RATE_DECIMALS[column]) if len(known) else np.nan
+        if column in ("breathing_per_min", "heart_bpm"):
+            row[f"{column.split('_')[0]}_coverage"] = round(len(known) / len(values), 3)
+    row |= {f"{state}_share": round(float(np.mean(dataset["state"].values[subject] == state)), 3) for state in STATES}
+    return row | {"warnings": " ".join(dataset.attrs["warnings"]) or None}
+
+
+def _rounded(variable: xr.DataArray, decimals: int) -> np.ndarray:
+    return variable.values.ravel().astype(np.float64).round(decimals)
+
+
+def _joined(parts: list[dict[str, Any]], columns: list[str]) -> pd.DataFrame:
+    if not parts:
+        return pd.DataFrame(columns=columns)
+    return pd.concat([pd.DataFrame(part, columns=columns) for part in parts], ignore_index=True)

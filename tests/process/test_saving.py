@@ -1,0 +1,73 @@
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import xarray as xr
+from scenes import simulated
+
+import gpuvitals
+from gpuvitals.io._names import distinct_names, safe_name
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    return gpuvitals.process(simulated(tmp_path_factory.mktemp("scene"), duration_s=20)[0])
+
+
+@pytest.mark.filterwarnings("error")
+def test_saved_results_read_back(results, tmp_path):
+    results.save(tmp_path, report=False)
+    assert {path.name for path in tmp_path.iterdir()} == {"rates.csv", "summary.csv", "beats.csv", "results.zarr"}
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "rates.csv"), results.rates, check_dtype=False)
+    stored = xr.open_zarr(tmp_path / "results.zarr", group="capture").load()
+    xr.testing.assert_identical(stored.drop_vars("state"), results.dataset.drop_vars("state"))
+    assert stored.state.values.tolist() == results.dataset.state.values.tolist()
+    assert stored.displacement_mm.units == "mm"
+    assert stored.attrs["format_version"] == 1 and stored.attrs["settings"]["window_s"] == 15
+
+
+def test_a_second_save_leaves_no_stale_report(results, tmp_path):
+    results.save(tmp_path, report=False)
+    (tmp_path / "report.html").write_text("of an earlier run")
+    (tmp_path / "notes.txt").write_text("mine")
+    results.save(tmp_path, report=False)
+    assert not (tmp_path / "report.html").exists()
+    assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+@pytest.mark.parametrize("name", ["rates.csv", "report.html", "results.zarr"])
+def test_other_programs_files_are_kept(results, tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(gpuvitals.InputError, match=f"holds {name}"):
+        results.save(tmp_path, report=False)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_newer_results_are_kept(results, tmp_path):
+    (tmp_path / "results.zarr").mkdir()
+    attributes = {"format": "gpuvitals-results", "format_version": 99}
+    (tmp_path / "results.zarr/zarr.json").write_text(json.dumps({"attributes": attributes}))
+    with pytest.raises(gpuvitals.InputError, match="newer gpuvitals"):
+        results.save(tmp_path, report=False)
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ("night 1 é", "night 1 é"),
+        ("../up", "_up"),
+        ("=1+1", "1+1"),
+        ("..", "recording"),
+        ("__a", "a"),
+        ("a<b>", "a_b_"),
+    ],
+)
+def test_safe_names(text, name):
+    assert safe_name(text) == name
+
+
+def test_namesakes_get_their_folders():
+    paths = ["/s/a/1/capture.bin", "/s/b/1/Capture.bin", "/s/other.bin", "/s/other.zarr", "/s/other.npy", "/s/x.h5"]
+    expected = ["a-1-capture", "b-1-Capture", "other", "other-2", "other-3", "x"]
+    assert distinct_names([Path(path) for path in paths]) == expected
