@@ -12,6 +12,8 @@ Estimator = Callable[[Kernels, Resident, Band], np.ndarray]
 
 _ORDER = 10
 _PADDING = 8
+_DEAD_ZONE = 0.4
+"""In standard deviations of the window."""
 
 
 def _state_space(kernels: Kernels, series: Resident, band: Band) -> np.ndarray:
@@ -43,13 +45,17 @@ def _fourier(kernels: Kernels, series: Resident, band: Band) -> np.ndarray:
 
 
 def _zero_crossing(kernels: Kernels, series: Resident, band: Band) -> np.ndarray:
-    """Whole cycles between interpolated crossings of the mean, counted in both directions."""
+    """Whole cycles between interpolated crossings, counted in both directions. A dead zone ignores ripples."""
     samples = kernels.fetch(series)
     samples = samples - samples.mean(axis=1, keepdims=True)
-    before, after = samples[:, :-1], samples[:, 1:]
+    level = _DEAD_ZONE * samples.std(axis=1, keepdims=True)
+    index = np.arange(samples.shape[1])
+    last_outside = np.maximum.accumulate(np.where(np.abs(samples) > level, index, 0), axis=1)
     cycles, span = np.zeros((2, len(samples)))
-    for crossed in ((before < 0) & (after >= 0), (before >= 0) & (after < 0)):
-        at = np.arange(before.shape[1]) + before / np.where(crossed, before - after, 1)
+    for signed in (samples, -samples):
+        before, after = signed[:, :-1], signed[:, 1:]
+        crossed = (np.take_along_axis(signed, last_outside, axis=1)[:, :-1] < -level) & (after > level)
+        at = index[:-1] + (before - level) / np.where(crossed, before - after, 1)
         cycles += np.maximum(crossed.sum(axis=1) - 1, 0)
         span += np.maximum(at.max(axis=1, where=crossed, initial=0) - at.min(axis=1, where=crossed, initial=np.inf), 0)
     rate_hz = band.sample_rate_hz * cycles / np.where(span > 0, span, np.nan)
