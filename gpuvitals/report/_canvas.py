@@ -26,6 +26,7 @@ FONT_PT = 8
 # The width of a journal's page. Fixed margins line up the panels of all pictures, and cost no layout pass.
 _WIDTH_IN = 7.2
 _LEFT_IN, _RIGHT_IN, _TITLE_IN, _TIME_AXIS_IN = 0.72, 0.72, 0.27, 0.42
+_GAP_IN = 1.05
 
 
 @dataclass(frozen=True)
@@ -90,19 +91,40 @@ def stack(panels: Sequence[Panel]) -> tuple[Figure, list[Axes]]:
         axes = figure.add_axes((_LEFT_IN / _WIDTH_IN, bottom_in / height_in, width, panel.height_in / height_in))
         bottom_in -= _TIME_AXIS_IN * has_label
         title = f"({letter}) {panel.title}" if len(panels) > 1 else panel.title
-        axes.set_title(title, loc="left", y=1, pad=4, fontsize=FONT_PT, fontweight="bold", color=INK)
-        axes.set_ylabel(panel.quantity, fontsize=FONT_PT, color=INK)
+        _dress(axes, title, panel.quantity)
         axes.yaxis.set_label_coords(-0.09, 0.5)
-        axes.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10])
-        axes.ticklabel_format(axis="y", useOffset=False)
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.spines[:].set_linewidth(0.6)
-        axes.tick_params(labelsize=FONT_PT - 0.5, width=0.6, length=2.5, colors=INK)
-        axes.grid(color="#E8E8E8", linewidth=0.5)
-        axes.set_axisbelow(True)
         panel.time.apply(axes, labelled=has_label)
         stacked.append(axes)
     return figure, stacked
+
+
+def side_by_side(panels: Sequence[tuple[str, str, str]], height_in: float) -> tuple[Figure, list[Axes]]:
+    """A figure of panels in one row, each given as its title and its x and y quantities."""
+    from matplotlib.figure import Figure
+
+    total_in = _TITLE_IN + height_in + _TIME_AXIS_IN
+    figure = Figure(figsize=(_WIDTH_IN, total_in))
+    pitch_in = (_WIDTH_IN - _LEFT_IN - _RIGHT_IN + _GAP_IN) / len(panels)
+    row = []
+    for index, (title, across, up) in enumerate(panels):
+        left, width = (_LEFT_IN + index * pitch_in) / _WIDTH_IN, (pitch_in - _GAP_IN) / _WIDTH_IN
+        axes = figure.add_axes((left, _TIME_AXIS_IN / total_in, width, height_in / total_in))
+        _dress(axes, f"({'abcdefgh'[index]}) {title}" if len(panels) > 1 else title, up)
+        axes.set_xlabel(across, fontsize=FONT_PT, color=INK)
+        row.append(axes)
+    return figure, row
+
+
+def _dress(axes: Axes, title: str, quantity: str) -> None:
+    axes.set_title(title, loc="left", y=1, pad=4, fontsize=FONT_PT, fontweight="bold", color=INK)
+    axes.set_ylabel(quantity, fontsize=FONT_PT, color=INK)
+    axes.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10])
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[:].set_linewidth(0.6)
+    axes.tick_params(labelsize=FONT_PT - 0.5, width=0.6, length=2.5, colors=INK)
+    axes.grid(color="#E8E8E8", linewidth=0.5)
+    axes.set_axisbelow(True)
 
 
 def legend(axes: Axes) -> None:

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import base64
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from gpuvitals.report import _tables
-from gpuvitals.report._canvas import Picture
+from gpuvitals.report._document import document, figure
 from gpuvitals.report._maps import coherency_picture, movement_picture
 from gpuvitals.report._rates import rates_picture
-from gpuvitals.report._style import STYLE
 from gpuvitals.report._tables import escape
 from gpuvitals.report._waveforms import waveform_picture
 
@@ -27,14 +25,7 @@ def render(datasets: Mapping[str, xr.Dataset], failures: Mapping[str, str]) -> s
     """The report on some recordings' results. `failures` gives the error of each recording that has none."""
     total = len(datasets) + len(failures)
     topic = next(iter([*datasets, *failures])) if total == 1 else f"{total} recordings"
-    parts = [
-        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>gpuvitals: {escape(topic)}</title>",
-        f"<style>{STYLE}</style>\n</head>\n<body>",
-        "<header><h1>Breathing and heart rate from radar</h1>",
-        '<p class="note">Made by gpuvitals, which is a research tool, not a medical device.</p></header>\n<main>',
-    ]
+    parts = []
     if failures:
         errors = _tables.bullets(f"{name}: {error}" for name, error in failures.items())
         parts.append(f'<div class="failure"><h4>Not processed: {len(failures)} of {total}</h4>{errors}</div>')
@@ -50,7 +41,7 @@ def render(datasets: Mapping[str, xr.Dataset], failures: Mapping[str, str]) -> s
                 f"<p>Only the first {_MOST_PICTURED} recordings have pictures. Process this one alone for its own.</p>"
             )
         parts += [*_provenance(dataset, unfolded=len(datasets) == 1), "</section>"]
-    return "\n".join([*parts, "</main>\n</body>\n</html>\n"])
+    return document(topic, "Breathing and heart rate from radar", parts)
 
 
 def _summary(name: str, dataset: xr.Dataset) -> Iterator[str]:
@@ -74,23 +65,13 @@ def _figures(dataset: xr.Dataset, dpi: int) -> Iterator[str]:
     for row, subject in enumerate(dataset["subject"].values):
         if several:
             yield f"<h3>Subject {escape(subject)}</h3>"
-        yield _figure(waveform_picture(dataset, row), dpi)
-        yield _figure(rates_picture(dataset, row), dpi)
+        yield figure(waveform_picture(dataset, row), dpi)
+        yield figure(rates_picture(dataset, row), dpi)
     if "movement_db" in dataset:
         if several:
             yield "<h3>The room</h3>"
-        yield _figure(movement_picture(dataset), dpi)
-        yield _figure(coherency_picture(dataset), dpi)
-
-
-def _figure(picture: Picture | None, dpi: int) -> str:
-    if picture is None:
-        return ""
-    return (
-        f'<figure><img alt="{escape(picture.alt)}" '
-        f'src="data:image/png;base64,{base64.b64encode(picture.png(dpi)).decode()}">'
-        f"<figcaption><b>{escape(picture.title)}.</b> {escape(picture.caption)}</figcaption></figure>"
-    )
+        yield figure(movement_picture(dataset), dpi)
+        yield figure(coherency_picture(dataset), dpi)
 
 
 def _provenance(dataset: xr.Dataset, *, unfolded: bool) -> Iterator[str]:

@@ -34,8 +34,8 @@ def rates_picture(dataset: xr.Dataset, row: int) -> Picture:
     _draw_states(states, edges_s, lanes)
     _draw_rate(breathing, time_s, subject["breathing_per_min"].values, BREATHING, least_span=6)
     _draw_rate(heart, time_s, subject["heart_bpm"].values, HEART, least_span=20)
-    _draw_series(quality, time_s, subject["breathing_quality"].values, BREATHING, "o").set(label="Breathing")
-    _draw_series(quality, time_s, subject["heart_quality"].values, HEART, "D").set(label="Heart", linestyle=(0, (3, 1)))
+    draw_series(quality, time_s, subject["breathing_quality"].values, BREATHING, "o").set(label="Breathing")
+    draw_series(quality, time_s, subject["heart_quality"].values, HEART, "D").set(label="Heart", linestyle=(0, (3, 1)))
     quality.set(ylim=(-0.06, 1.06), yticks=[0, 0.5, 1])
     _canvas.legend(quality)
 
@@ -71,14 +71,18 @@ def _draw_rate(axes: Axes, time_s: np.ndarray, rate: np.ndarray, colour: str, le
         _canvas.say(axes, "No rate was reported")
         axes.set_yticks([])
         return
-    _draw_series(axes, time_s, rate, colour, "o")
+    draw_series(axes, time_s, rate, colour, "o")
+    frame_rates(axes, least_span)
+
+
+def frame_rates(axes: Axes, least_span: float) -> None:
     # Zoomed in any further, a steady rate would look unsteady.
     lowest, highest = axes.dataLim.intervaly
     half = max(1.2 * (highest - lowest), least_span) / 2
     axes.set_ylim(max((lowest + highest) / 2 - half, 0), (lowest + highest) / 2 + half)
 
 
-def _draw_series(axes: Axes, time_s: np.ndarray, values: np.ndarray, colour: str, marker: str) -> Line2D:
+def draw_series(axes: Axes, time_s: np.ndarray, values: np.ndarray, colour: str, marker: str) -> Line2D:
     if len(values) > _MOST_POINTS:
         time_s = np.nanmean(_canvas.columns(time_s, _MOST_POINTS), axis=1)
         groups = _canvas.columns(values, _MOST_POINTS)

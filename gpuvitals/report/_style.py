@@ -23,6 +23,10 @@ th { border-color: var(--ink); font-size: .88rem; line-height: 1.25; vertical-al
 small { display: block; color: var(--soft); font-size: inherit; font-weight: normal }
 tr > :first-child { padding-left: 0; text-align: left }
 tr > :last-child { padding-left: 1.75rem; text-align: left }
+.figures .scroll { margin-top: .5rem }
+.figures td:not(:first-child) { white-space: nowrap }
+.figures tr > :last-child { padding-left: .6rem; text-align: right }
+.figures td b { font-size: inherit }
 td a { display: inline-block; min-width: 6rem }
 td b { font-size: 1.15rem }
 .state { margin-right: .5rem; font-size: .88rem; white-space: nowrap }

@@ -43,6 +43,13 @@ def study_table(datasets: Mapping[str, xr.Dataset]) -> str:
     return _summary(["Recording"], rows)
 
 
+def table(headings: Iterable[str], rows: Iterable[Sequence[str]]) -> str:
+    """Headings and cells are HTML already."""
+    head = "".join(f'<th scope="col">{heading}</th>' for heading in headings)
+    body = "".join("<tr>" + "".join(f"<td>{cell}</td>" for cell in cells) + "</tr>" for cells in rows)
+    return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+
+
 def bullets(items: Iterable[object]) -> str:
     return "<ul>" + "".join(f"<li>{escape(item)}</li>" for item in items) + "</ul>"
 
@@ -74,10 +81,7 @@ def _summary(leading: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
         "Angle<small>degrees</small>",
         "States",
     ]
-    head = "".join(f'<th scope="col">{heading}</th>' for heading in headings)
-    body = "".join("<tr>" + "".join(f"<td>{cell}</td>" for cell in cells) + "</tr>" for cells in rows)
-    return (
-        f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+    return table(headings, rows) + (
         '<p class="note">Medians over the windows. Quality runs from 0 to 1. '
         "Coverage is the share of windows that have a rate.</p>"
     )
