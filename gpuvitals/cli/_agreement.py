@@ -1,0 +1,40 @@
+"""An evaluation in the terminal."""
+
+from rich import box
+from rich.table import Table
+
+from gpuvitals.cli._terminal import console, say
+from gpuvitals.io._wording import counted
+from gpuvitals.validate._compare import Comparison
+from gpuvitals.validate._display import Grid, grids, offset_text
+
+_MOST_ROWS = 12
+
+
+def print_agreement(comparison: Comparison) -> None:
+    for name, error in comparison.failures.items():
+        say(f"error: {name}: {error}")
+    for warning in comparison.warnings:
+        say(f"warning: {warning}")
+    done = comparison.summary[comparison.summary["status"] == "ok"].drop_duplicates("recording")
+    if len(done) <= _MOST_ROWS:
+        for row in done.to_dict("records"):
+            print(f"{row['recording']}: {row['reference']}. Clock offset: {offset_text(row)}.")
+    else:
+        methods = ", ".join(f"{method} {count}" for method, count in done["offset_method"].value_counts().items())
+        print(f"{counted(len(done), 'recording')}, pooled; --out writes each one's figures. Clock offsets: {methods}.")
+    for grid in grids(comparison):
+        print(f"\n{grid.title}")
+        console().print(_table(grid, each=len(done) <= _MOST_ROWS))
+
+
+def _table(grid: Grid, *, each: bool) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 1, 0, 0))
+    table.add_column("recording", overflow="fold")
+    for heading in grid.headings[1:]:
+        table.add_column(heading, justify="right", no_wrap=True)
+    for cells in grid.rows if each else []:
+        table.add_row(*cells)
+    if len(grid.rows) > 1 or not each:
+        table.add_row(*grid.pooled, style="bold")
+    return table

@@ -1,0 +1,1 @@
+"""Reference sensors, and how well results agree with them."""

@@ -1,0 +1,132 @@
+"""Results against references, recording by recording, and pooled."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpuvitals._errors import InputError
+from gpuvitals._settings import in_range
+from gpuvitals.io._wording import counted, listed, suggestion
+from gpuvitals.validate._beats import beat_figures
+from gpuvitals.validate._figures import window_figures
+from gpuvitals.validate._measured import Measured, read_results
+from gpuvitals.validate._offset import NO_OFFSET, Offset, estimate_offset
+from gpuvitals.validate._pairing import Series, pair
+from gpuvitals.validate._reference import Reading
+from gpuvitals.validate._study import Case, cases
+from gpuvitals.validate._vitals import VITALS
+
+_LONGEST_OFFSET_S = 1e7
+_ERRORS = ("mae", "rmse", "bias", "lower_limit", "upper_limit")
+_KEYS = ["recording", "subject", "radar_subject"]
+_FIGURES = [
+    *(
+        f"{vital.name}_{figure}"
+        for vital in VITALS
+        for figure in ("windows", "coverage", "correct", *(f"{error}_{vital.unit}" for error in _ERRORS))
+    ),
+    *("false_rate", "state_agreement", "ghosts"),
+    *("reference_beats", "beat_sensitivity", "beat_precision", "interval_error_ms"),
+]
+_SUMMARY = [
+    *(*_KEYS, "status", "error", *_FIGURES, "beat_lag_ms"),
+    *("offset_s", "offset_method", "offset_correlation", "reference", "warnings"),
+]
+_PAIRS = [
+    *(*_KEYS, "time_s", "state", "reference_state"),
+    *(name for vital in VITALS for name in (vital.column, vital.reference, vital.quality)),
+]
+_COUNTS = ["radar_subject", "reference_beats", *(f"{vital.name}_windows" for vital in VITALS)]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    summary: pd.DataFrame
+    pooled: "pd.Series[float]"
+    pairs: pd.DataFrame
+    failures: dict[str, str]
+    warnings: list[str]
+
+
+def compare(results: Any, reference: Any, reading: Reading, offset_s: float | str) -> Comparison:
+    """Of several recordings, one whose reference cannot be used fails alone."""
+    given_s = None if offset_s == "auto" else _checked(offset_s)
+    recordings = read_results(results)
+    wanted = cases(reference, recordings, reading) if recordings else []
+    if not wanted:
+        raise InputError("There is nothing to compare. Give at least one recording and its reference.")
+    rows: list[dict[str, Any]] = []
+    series: list[Series] = []
+    ghosts, failures, warnings = [], {}, []
+    for case in wanted:
+        try:
+            own_rows, own_series, own_warnings = _compare_one(case, recordings, given_s)
+        except InputError as error:
+            if len(wanted) == 1:
+                raise
+            failures[case.recording] = " ".join(str(error).split())
+            rows.append({"recording": case.recording, "status": "failed", "error": failures[case.recording]})
+        else:
+            rows += own_rows
+            series += own_series
+            ghosts.append(own_rows[0]["ghosts"])
+            warnings += [f"{case.recording}: {warning}" for warning in own_warnings]
+    if not series:
+        name, cause = next(iter(failures.items()))
+        raise InputError(f"None of the {len(wanted)} recordings could be compared. The first, {name}: {cause}")
+    if alone := sorted(recordings.keys() - {case.recording for case in wanted}):
+        warnings.append(f"Left out, for want of a reference: {counted(len(alone), 'recording')} ({listed(alone, 5)}).")
+
+    summary = pd.DataFrame(rows, columns=_SUMMARY).astype(dict.fromkeys(_COUNTS, "Int64"))
+    summary["subject"] = pd.Series([row.get("subject") for row in rows], dtype=object).convert_dtypes()
+    pairs, pooled = _pooled(summary[summary["status"] == "ok"], series)
+    figures = pd.Series(pooled | {"ghosts": np.mean(ghosts)}, index=_FIGURES, dtype=float)
+    return Comparison(summary, figures, pairs, failures, warnings)
+
+
+def _checked(offset_s: object) -> float:
+    if isinstance(offset_s, str):
+        raise InputError(f"The offset must be auto or a number of seconds, not {offset_s!r}.")
+    return in_range("The offset", offset_s, -_LONGEST_OFFSET_S, _LONGEST_OFFSET_S, "s")
+
+
+def _compare_one(
+    case: Case, recordings: Mapping[str, Measured], given_s: float | None
+) -> tuple[list[dict[str, Any]], list[Series], list[str]]:
+    if case.recording not in recordings:
+        raise InputError(
+            f"The results have no recording {case.recording!r}: it failed, was not processed, or has another name. "
+            + suggestion(case.recording, recordings)
+        )
+    measured, reference = recordings[case.recording], case.read()
+    given_s = given_s if case.offset_s is None else _checked(case.offset_s)
+    offset = estimate_offset(measured, reference) if given_s is None else Offset(given_s, "given")
+    paired = pair(measured, reference, offset.offset_s)
+    warnings = [*reference.warnings, *paired.warnings]
+    if offset is NO_OFFSET and any(one.beats and one.beats.radar_beats for one in paired.series):
+        warnings.append("No clock offset was found, so the figures for beats hold only if the clocks agree.")
+    shared = {
+        "recording": case.recording,
+        "status": "ok",
+        "ghosts": paired.ghosts,
+        "offset_s": offset.offset_s,
+        "offset_method": offset.method,
+        "offset_correlation": offset.correlation,
+        "reference": reference.source,
+        "warnings": " ".join(warnings) or None,
+    }
+    rows = []
+    for one in paired.series:
+        row = shared | {"subject": one.subject, "radar_subject": one.radar_subject} | window_figures(one.pairs)
+        rows.append(row | beat_figures([one.beats]) | {"beat_lag_ms": 1000 * one.beats.lag_s} if one.beats else row)
+    return rows, paired.series, warnings
+
+
+def _pooled(summary: pd.DataFrame, series: Sequence[Series]) -> tuple[pd.DataFrame, dict[str, float]]:
+    numbers = np.repeat(np.arange(len(series)), [len(one.pairs) for one in series])
+    windows = pd.concat([one.pairs for one in series if len(one.pairs)], ignore_index=True)
+    pairs = pd.concat([summary[_KEYS].iloc[numbers].reset_index(drop=True), windows], axis=1)[_PAIRS]
+    return pairs, window_figures(pairs, numbers) | beat_figures([one.beats for one in series if one.beats])

@@ -1,0 +1,37 @@
+"""What a column or channel holds, by its name."""
+
+import re
+
+from gpuvitals.validate._vitals import BREATHING, HEART
+
+_PER_MINUTE = r"( (bpm|brpm|rpm|(1 |beats |breaths )?(per )?min(ute)?))*"
+_SECONDS = {"ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "min": 60.0}
+_TIME_UNIT = rf"( (in )?(s|sec|secs|seconds|hh mm ss.*|{'|'.join(_SECONDS)}))*"
+_LEADS = r"(lead )?(ml)?i{1,3}|av[rlf]|v[1-6]|mcl[1-6]"
+# The first that fits wins: a respiration rate is no belt.
+_PATTERNS = {
+    "time_s": rf"(elapsed |beat |r peak )?(t|time|times|time ?stamp|seconds){_TIME_UNIT}|date ?(time)?( .*)?",
+    HEART.column: rf"(heart ?rate|pulse rate|hr){_PER_MINUTE}|(heart|pulse)(?= ){_PER_MINUTE}",
+    BREATHING.column: rf"((breath|breathing|resp|respiration|respiratory) ?rate|br){_PER_MINUTE}"
+    rf"|(breathing|breaths|rr)(?= ){_PER_MINUTE}",
+    "interval_ms": r"(interval|rr|ibi)( ms)?",
+    **{name: name.replace("_", " ") for name in ("recording", "subject", "state", BREATHING.quality, HEART.quality)},
+    "ecg": rf"(.* )?e[ck]g\d*( .*)?|({_LEADS})( [muμ]?v)?",
+    "belt": r"(.* )?(belt|resp|respiration|rsp|rip|breathing|tho|thor|thorax|chest|abd|abdo|abdomen)\d*( .*)?",
+}
+
+
+def words(name: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", name.casefold()))
+
+
+def meaning(name: str) -> str | None:
+    """A column of rates.csv or beats.csv, or "ecg" or "belt"."""
+    plain = words(name)
+    found = next((key for key, pattern in _PATTERNS.items() if re.fullmatch(pattern, plain)), None)
+    derived = re.search(r"\b(rate|quality|hr|bpm|min|peaks?|time)\b", plain)
+    return None if found in ("ecg", "belt") and derived else found
+
+
+def seconds_per_unit(time_name: str) -> float:
+    return _SECONDS.get(words(time_name).rpartition(" ")[2], 1.0)

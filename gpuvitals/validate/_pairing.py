@@ -1,0 +1,98 @@
+"""One recording: each person of the reference beside the radar's subject that fits best."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpuvitals._errors import InputError
+from gpuvitals.io._wording import counted
+from gpuvitals.validate._beats import BeatMatch, match_beats
+from gpuvitals.validate._cycles import nearest
+from gpuvitals.validate._measured import WINDOW_NUMBERS, Measured
+from gpuvitals.validate._offset import SEARCH_S
+from gpuvitals.validate._reference import Person, Reference
+from gpuvitals.validate._vitals import VITALS
+
+_REACH_S = 1.0
+_RATES = [vital.column for vital in VITALS]
+Columns = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Series:
+    subject: int | str
+    radar_subject: int | None
+    pairs: pd.DataFrame
+    beats: BeatMatch | None
+
+
+@dataclass(frozen=True)
+class Paired:
+    series: list[Series]
+    ghosts: int
+    warnings: list[str]
+
+
+def pair(measured: Measured, reference: Reference, offset_s: float) -> Paired:
+    """The reference's people choose in order, each among the radar's subjects that are left."""
+    free, reach_s = dict(measured.tracks), max(_REACH_S, measured.hop_s / 2)
+    series, present, outside = [], 0, 0
+    for person in reference.people:
+        truth, left_out = _truth(person, measured, offset_s)
+        outside += left_out
+        options: dict[int | None, Columns] = {one: _beside(truth, track, reach_s) for one, track in free.items()}
+        options = options or {None: _beside(truth, None, reach_s)}
+        chosen = max(options, key=lambda one: _fit(options[one]))
+        free = {one: track for one, track in free.items() if one != chosen}
+        present += bool((truth["reference_state"] != "absent").any())
+        beats = None
+        if person.beats is not None and person.beats.usable.any() and len(measured.beats):
+            own = None if chosen is None else measured.beat_tracks.get(chosen)
+            beats = match_beats(own, person.beats, offset_s, measured.duration_s)
+        series.append(Series(person.subject, chosen, pd.DataFrame(options[chosen]), beats))
+    if not any(one.pairs[["reference_state", *(v.reference for v in VITALS)]].notna().any(axis=None) for one in series):
+        raise InputError(_no_overlap(measured, reference, offset_s))
+
+    warnings = []
+    if outside:
+        warnings.append(f"Left out: {counted(outside, 'row')} of the reference from before or after the recording.")
+    if not measured.attributes and any(person.rates is None for person in reference.people):
+        warnings.append(f"Without results.zarr, the windows were taken to be {measured.window_s:g} s long.")
+    with_rates = sum(bool(np.isfinite(track[_RATES].to_numpy(float)).any()) for track in measured.tracks.values())
+    return Paired(series, max(with_rates - present, 0), warnings)
+
+
+def _truth(person: Person, measured: Measured, offset_s: float) -> tuple[Columns, int]:
+    """The reference's windows on the radar's clock, and how many of them fall outside the recording."""
+    rows = person.windows(measured.centre_s - offset_s, measured.window_s)
+    time_s = rows["time_s"].to_numpy(float) + offset_s
+    inside = (time_s >= 0) & (time_s <= measured.duration_s)
+    truth = {"time_s": time_s[inside], "reference_state": rows["state"].to_numpy(object)[inside]}
+    return truth | {v.reference: rows[v.column].to_numpy(float)[inside] for v in VITALS}, int(np.sum(~inside))
+
+
+def _beside(truth: Columns, track: pd.DataFrame | None, reach_s: float) -> Columns:
+    if track is None:
+        return truth | {name: np.full(len(truth["time_s"]), np.nan) for name in ("state", *WINDOW_NUMBERS)}
+    centre_s = track["time_s"].to_numpy(float)
+    window = nearest(centre_s, truth["time_s"])
+    near = np.abs(centre_s[window] - truth["time_s"]) <= reach_s
+    return truth | {name: np.where(near, track[name].to_numpy()[window], np.nan) for name in ("state", *WINDOW_NUMBERS)}
+
+
+def _fit(columns: Columns) -> tuple[int, int]:
+    correct = sum(np.sum(np.abs(columns[v.column] - columns[v.reference]) <= v.tolerance) for v in VITALS)
+    return int(correct), int(sum(np.isfinite(columns[name]).sum() for name in _RATES))
+
+
+def _no_overlap(measured: Measured, reference: Reference, offset_s: float) -> str:
+    times = [person.rates["time_s"].to_numpy() for person in reference.people if person.rates is not None]
+    times += [one.time_s for person in reference.people for one in (person.beats, person.breaths) if one is not None]
+    time_s = np.concatenate(times) + offset_s
+    return (
+        f"The reference ({reference.source}) has no rate or state for any window: it runs from {time_s.min():.6g} to "
+        f"{time_s.max():.6g} s, and the recording from 0 to {measured.duration_s:.6g} s. Check that its times are in "
+        f"seconds. If the clocks differ by more than {SEARCH_S:g} s, give --offset."
+    )

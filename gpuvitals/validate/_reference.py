@@ -1,0 +1,57 @@
+"""What a reference says about the people in one recording, on its own clock."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gpuvitals._settings import in_range, one_of
+from gpuvitals.io._sensors import Waveform
+from gpuvitals.validate._cycles import Cycles
+from gpuvitals.validate._vitals import BREATHING, HEART
+
+KINDS = ("rates", "beats", "ecg", "belt")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the user says about a file, where its names do not."""
+
+    kind: str | None = None
+    channels: tuple[str, ...] = ()
+    sample_rate_hz: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind is not None:
+            object.__setattr__(self, "kind", one_of("kind of reference", str(self.kind).lower(), KINDS))
+        if self.sample_rate_hz is not None:
+            in_range("The sample rate", self.sample_rate_hz, 1, 100_000, "Hz")
+
+
+@dataclass(frozen=True)
+class Person:
+    subject: int | str = 0
+    rates: pd.DataFrame | None = None
+    """time_s, state and both rates, in order of time."""
+    beats: Cycles | None = None
+    breaths: Cycles | None = None
+    belt: Waveform | None = None
+    """In the breathing band."""
+
+    def windows(self, centre_s: np.ndarray, window_s: float) -> pd.DataFrame:
+        """A rate table has windows of its own. Beats and breaths give rates at the times asked for."""
+        if self.rates is not None:
+            return self.rates
+        rates = {
+            vital.column: np.nan if cycles is None else cycles.rate_per_min(centre_s, window_s).round(3)
+            for vital, cycles in ((BREATHING, self.breaths), (HEART, self.beats))
+        }
+        return pd.DataFrame({"time_s": centre_s, "state": None} | rates)
+
+
+@dataclass(frozen=True)
+class Reference:
+    source: str
+    """The file, and what was taken from it."""
+    people: tuple[Person, ...]
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,84 @@
+"""A table whose columns are asked for by what they mean."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from gpuvitals._errors import InputError
+from gpuvitals.io._table import Table, number_columns, split_at_names, split_at_numbers, text_columns
+from gpuvitals.io._wording import listed
+from gpuvitals.validate._headings import meaning, seconds_per_unit
+
+_UNIX_TIME_S = 1e8
+_DAY_S = 86_400
+
+
+class Sheet:
+    def __init__(self, name: str, text: str) -> None:
+        named = split_at_names(name, text, lambda names: sum(meaning(name) is not None for name in names))
+        self.table: Table = named or split_at_numbers(name, text, "window, beat or sample")
+        self.name = name
+        given = self.table.headings[-1] if self.table.headings else []
+        if self.table.width == 1 and self.table.delimiter == " ":
+            given = [" ".join(given)]
+        self.names = [given[n] if n < len(given) else "" for n in range(self.table.width)]
+        self.meanings = [meaning(name) for name in self.names]
+        self.warnings: list[str] = []
+        if not self.table.rows:
+            raise InputError(f"{name} has column names but no rows. Check that it is the right file.")
+
+    def find(self, wanted: str) -> int | None:
+        """Of several columns that mean the same, the one with our own name for it."""
+        found = [n for n, meant in enumerate(self.meanings) if meant == wanted]
+        if len(found) > 1 and len(exact := [n for n in found if self.names[n].casefold() == wanted]) == 1:
+            return exact[0]
+        if len(found) > 1:
+            names = listed(self.names[n] for n in found)
+            raise InputError(f"{self.name} has several columns for {wanted}: {names}. Name only one of them {wanted}.")
+        return found[0] if found else None
+
+    def numbers(self, column: int | None) -> np.ndarray:
+        if column is None:
+            return np.full(len(self.table.rows), np.nan)
+        (values,) = number_columns(self.table, [column], "leave an unknown one empty")
+        self.refuse(np.isinf(values) | np.iscomplex(values), f"{self.names[column]} is not a real, finite number")
+        return values.real.astype(float)
+
+    def texts(self, column: int | None) -> np.ndarray:
+        return np.full(len(self.table.rows), "", object) if column is None else text_columns(self.table, [column])[0]
+
+    def time_s(self, column: int | None) -> np.ndarray:
+        """Times of day and dates count from the earliest, since a radar's results know no date."""
+        if column is None:
+            names = listed(filter(None, self.names)) or "unnamed"
+            raise InputError(f"{self.name} has no column time_s; its columns are {names}. Name the times time_s.")
+        first = pd.Series(self.texts(column)) if ":" in self.table.rows[0] else None
+        if first is not None and ":" in first[0]:
+            time_s, absolute = _clock_s(first.str.strip("'[]"))
+        else:
+            time_s = self.numbers(column) * seconds_per_unit(self.names[column])
+            absolute = bool(np.any(time_s > _UNIX_TIME_S))
+        self.refuse(np.isnan(time_s), "the time is missing, or is neither seconds nor like 2025-01-31 23:59:59.5")
+        if absolute:
+            self.warnings.append(f"{self.name} has clock times, so its first row was taken as 0 s.")
+        return time_s - time_s.min() if absolute else time_s
+
+    def refuse(self, wrong: np.ndarray, cause: str) -> None:
+        if wrong.any():
+            line = self.table.line_numbers[int(wrong.argmax())]
+            raise InputError(f"{self.name}, line {line}: {cause}. Correct or remove the line.")
+
+
+def _clock_s(cells: "pd.Series[str]") -> tuple[np.ndarray, bool]:
+    """Seconds, and whether they are the time of day rather than the time elapsed."""
+    cells = cells.str.replace(",", ".")
+    parts = cells.str.extract(r"^(?:(\d+):)?(\d+):(\d+(?:\.\d*)?)$").astype(float).to_numpy()
+    if not np.isnan(parts[0, 2]):
+        time_s = np.nan_to_num(parts[:, 0]) * 3600 + parts[:, 1] * 60 + parts[:, 2]
+        midnights = np.append(0, np.cumsum(np.diff(time_s) < -_DAY_S / 2))
+        return time_s + _DAY_S * midnights, bool(parts[0, 0] > 0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        dates = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
+    return (dates - dates.min()).dt.total_seconds().to_numpy(), True
