@@ -94,9 +94,13 @@ def process(
     select: str = Settings.select,
     window_s: float = Settings.window_s,
     hop_s: float = Settings.hop_s,
-    breathing_band_per_min: tuple[float, float] = Settings.breathing_band_per_min,
-    heart_band_bpm: tuple[float, float] = Settings.heart_band_bpm,
+    preset: str = Settings.preset,
+    breathing_band_per_min: tuple[float, float] | None = None,
+    heart_band_bpm: tuple[float, float] | None = None,
+    min_range_m: float = Settings.min_range_m,
+    max_range_m: float | None = None,
     min_quality: float | None = None,
+    beats: str = Settings.beats,
     block_s: float | None = None,
     backend: str = "auto",
     workers: int | None = None,
@@ -114,7 +118,11 @@ def process(
         hop_s=hop_s,
         breathing_band_per_min=breathing_band_per_min,
         heart_band_bpm=heart_band_bpm,
+        preset=preset,
+        min_range_m=min_range_m,
+        max_range_m=max_range_m,
         min_quality=min_quality,
+        beats=beats,
     )
     execution = Execution(backend=backend, block_s=block_s, workers=workers, client=client)
     opened = _opened(recording)

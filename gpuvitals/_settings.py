@@ -11,7 +11,18 @@ from gpuvitals._errors import InputError
 SHORTEST_WINDOW_S = 5.0
 _LONGEST_WINDOW_S = 600.0
 _SHORTEST_HOP_S = 0.1
+_FARTHEST_M = 1e4
 _RATE_LIMITS_PER_MIN = (2.0, 600.0)
+
+
+Limits = tuple[float, float]
+
+PRESETS: dict[str, tuple[Limits, Limits]] = {
+    "adult": ((6.0, 42.0), (40.0, 180.0)),
+    "infant": ((15.0, 80.0), (80.0, 220.0)),
+    "choi": ((6.0, 24.0), (48.0, 102.0)),
+}
+"""Breaths and beats a minute to look for. The last are the bands of Choi et al. 2021."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,23 +31,41 @@ class Settings:
     select: str = "mpc"
     window_s: float = 15.0
     hop_s: float = 1.0
-    breathing_band_per_min: tuple[float, float] = (6.0, 42.0)
-    heart_band_bpm: tuple[float, float] = (40.0, 180.0)
+    preset: str = "adult"
+    breathing_band_per_min: Limits | None = None
+    """None takes the preset's, as for the heart."""
+    heart_band_bpm: Limits | None = None
+    min_range_m: float = 0.15
+    """Nearer lies the leakage from transmitter to receiver, which drifts."""
+    max_range_m: float | None = None
     min_quality: float | None = None
     """None leaves it to the method."""
+    beats: str = "auto"
 
     def __post_init__(self) -> None:
         window_s = in_range("The window", self.window_s, SHORTEST_WINDOW_S, _LONGEST_WINDOW_S, "s")
+        breathing, heart = self.bands
         checked = {
             "window_s": window_s,
             "hop_s": in_range("The hop", self.hop_s, _SHORTEST_HOP_S, window_s, "s"),
-            "breathing_band_per_min": _band("breathing", self.breathing_band_per_min),
-            "heart_band_bpm": _band("heart", self.heart_band_bpm),
+            "breathing_band_per_min": _band("breathing", breathing),
+            "heart_band_bpm": _band("heart", heart),
+            "min_range_m": in_range("The least range", self.min_range_m, 0, _FARTHEST_M, "m"),
         }
+        if self.max_range_m is not None:
+            checked["max_range_m"] = in_range(
+                "The greatest range", self.max_range_m, self.min_range_m, _FARTHEST_M, "m"
+            )
         if self.min_quality is not None:
             checked["min_quality"] = in_range("The lowest quality", self.min_quality, 0, 1, "")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+
+    @property
+    def bands(self) -> tuple[Limits, Limits]:
+        breathing, heart = PRESETS[one_of("preset", self.preset, PRESETS)]
+        given_breathing, given_heart = self.breathing_band_per_min, self.heart_band_bpm
+        return breathing if given_breathing is None else given_breathing, heart if given_heart is None else given_heart
 
 
 def in_range(what: str, value: object, lowest: float, highest: float, unit: str) -> float:

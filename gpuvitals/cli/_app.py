@@ -55,17 +55,23 @@ def process(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
     radar: Radar = None,
     method: Annotated[
-        str, typer.Option(metavar="ssm|fft|zero-crossing", help="How rates are estimated.")
+        str, typer.Option(metavar="fused|ssm|fft|zero-crossing", help="How rates are estimated.")
     ] = Settings.method,
     select: Annotated[str, typer.Option(metavar="mpc", help="How the range bin is chosen.")] = Settings.select,
     window: Annotated[float, typer.Option(metavar="SECONDS", help="Length of a window.")] = Settings.window_s,
     hop: Annotated[float, typer.Option(metavar="SECONDS", help="Time between windows.")] = Settings.hop_s,
+    preset: Annotated[str, typer.Option(metavar="adult|infant|choi", help="The rates to look for.")] = Settings.preset,
     breathing_band: Annotated[
-        Band, typer.Option(metavar="LOW HIGH", help="Breaths a minute to look for.")
-    ] = Settings.breathing_band_per_min,
+        Band | None, typer.Option(metavar="LOW HIGH", help="Breaths a minute, in place of the preset's.")
+    ] = None,
     heart_band: Annotated[
-        Band, typer.Option(metavar="LOW HIGH", help="Beats a minute to look for.")
-    ] = Settings.heart_band_bpm,
+        Band | None, typer.Option(metavar="LOW HIGH", help="Beats a minute, in place of the preset's.")
+    ] = None,
+    min_range: Annotated[float, typer.Option(metavar="M", help="Ignore what is nearer.")] = Settings.min_range_m,
+    max_range: Annotated[float | None, typer.Option(metavar="M", help="Ignore what is farther.")] = None,
+    beats: Annotated[
+        str, typer.Option(metavar="auto|acceleration|waveform", help="The signal that times the beats.")
+    ] = Settings.beats,
     min_quality: Annotated[
         float | None, typer.Option(metavar="0..1", help="Withhold rates of lower quality.  [default: by method]")
     ] = None,
@@ -87,7 +93,11 @@ def process(
         hop_s=hop,
         breathing_band_per_min=breathing_band,
         heart_band_bpm=heart_band,
+        preset=preset,
+        min_range_m=min_range,
+        max_range_m=max_range,
         min_quality=min_quality,
+        beats=beats,
     )
     execution = Execution(backend=backend, block_s=block, workers=workers)
     results = run_process(inputs, out, radar, settings, execution, report=not no_report)

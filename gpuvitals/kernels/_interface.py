@@ -34,6 +34,8 @@ MAX_GROWTH = 1e9
 RIDGE = 1e-10
 """Keeps the amplitudes of coinciding poles finite."""
 
+SHORTEST_BEAT, LONGEST_BEAT = 0.7, 1.4
+
 
 @dataclass(frozen=True, eq=False)
 class Windows:
@@ -119,6 +121,14 @@ class Kernels(Protocol):
 
     def movement(self, profiles: Resident, windows: Windows) -> Movement: ...
 
+    def covariance(self, profiles: Resident, cells: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
+        """For each row of `cells` (row, channel), from its own start: complex64 (row, channel, channel)."""
+
+    def beams(
+        self, profiles: Resident, cells: np.ndarray, weights: np.ndarray, starts: np.ndarray, length: int
+    ) -> Resident:
+        """Weighted sums of `cells` (row, term), as profiles (row, length). Frames beyond the profiles are lost."""
+
     def coherency(
         self, profiles: Resident, cells: np.ndarray, windows: Windows, bands: tuple[BandFilter, ...]
     ) -> np.ndarray:
@@ -136,3 +146,15 @@ class Kernels(Protocol):
 
     def state_space(self, series: Resident, order: int) -> Modes:
         """Fit each row with `order` damped modes through the SVD of its Hankel matrix (Ren 2017, eqs. 2-25 to 2-33)."""
+
+    def beat_chain(self, score: np.ndarray, period: np.ndarray, stiffness: float) -> np.ndarray:
+        """The frames, one a beat, with the highest total score (after Ellis 2007). Runs on the host.
+
+        A beat follows the last by 0.7 to 1.4 of `period`, in frames, at a cost of stiffness * (that share - 1) ** 2.
+        """
+
+    def posterior(self, likelihood: np.ndarray, move: np.ndarray) -> np.ndarray:
+        """Forward-backward: the chance of each state at each step, as float32 (step, state). Runs on the host.
+
+        `move` is symmetric and positive: the weight of going from one state to another.
+        """

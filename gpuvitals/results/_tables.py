@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from gpuvitals.signal._tracks import STATES
+from gpuvitals.signal._variability import LOWEST_FRAME_RATE_HZ, Variability, variability
 
 _RATE_DECIMALS = {
     "range_m": 3,
@@ -31,6 +32,8 @@ _SUMMARY = [
     "breathing_coverage",
     "heart_bpm",
     "heart_coverage",
+    "beats",
+    *Variability._fields,
     *(f"{state}_share" for state in STATES),
     "warnings",
 ]
@@ -68,7 +71,7 @@ def summary_table(datasets: Mapping[str, xr.Dataset], failures: Mapping[str, str
         for subject in range(dataset.sizes["subject"])
     ]
     rows += [{"recording": name, "status": "failed", "error": error} for name, error in failures.items()]
-    return pd.DataFrame(rows, columns=_SUMMARY).astype({"subject": "Int64"})
+    return pd.DataFrame(rows, columns=_SUMMARY).astype({"subject": "Int64", "beats": "Int64"})
 
 
 def _summarise(dataset: xr.Dataset, subject: int) -> dict[str, Any]:
@@ -79,6 +82,10 @@ def _summarise(dataset: xr.Dataset, subject: int) -> dict[str, Any]:
         row[column] = round(float(np.median(known)), _RATE_DECIMALS[column]) if len(known) else np.nan
         if column in ("breathing_per_min", "heart_bpm"):
             row[f"{column.split('_')[0]}_coverage"] = round(len(known) / len(values), 3)
+    interval_ms = dataset["beat_interval_ms"].values[dataset["beat_subject"].values == subject]
+    row["beats"] = len(interval_ms)
+    if dataset.attrs["radar"]["frame_rate_hz"] >= LOWEST_FRAME_RATE_HZ:
+        row |= {column: round(value, 1) for column, value in variability(interval_ms)._asdict().items()}
     row |= {f"{state}_share": round(float(np.mean(dataset["state"].values[subject] == state)), 3) for state in STATES}
     return row | {"warnings": " ".join(dataset.attrs["warnings"]) or None}
 

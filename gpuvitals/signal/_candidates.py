@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpuvitals.kernels._interface import Movement
 from gpuvitals.signal._block import Block
 
 _MOST = 32
@@ -17,6 +18,9 @@ _ROUNDING = 1e-30
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
+    movement: Movement
+    floor: np.ndarray
+    """The noise power of a cell in each window."""
     cells: np.ndarray
     """Every cell that is a candidate in some window of the block."""
     chosen: np.ndarray
@@ -30,7 +34,7 @@ class Candidates:
 
 def find_candidates(block: Block) -> Candidates:
     plan = block.plan
-    variance, roughness = block.kernels.movement(block.profiles, block.windows)
+    variance, roughness = movement = block.kernels.movement(block.profiles, block.windows)
     by_bin, rough_by_bin = (x.reshape(plan.channels, plan.bins, -1).mean(axis=0) for x in (variance, roughness))
     floor = np.maximum(np.median(rough_by_bin, axis=0), _ROUNDING)
 
@@ -39,9 +43,11 @@ def find_candidates(block: Block) -> Candidates:
     moving &= roughness > _ROUNDING
     if plan.bins >= _BINS_FOR_A_FLOOR:
         moving |= variance > _ABOVE_FLOOR * floor
+    searched = np.tile(plan.searched, plan.channels)[:, None]
+    moving &= searched
     present = moving.any(axis=0)
 
-    power = np.where(moving | ~present, variance, 0)
+    power = np.where(moving | (~present & searched), variance, 0)
     weakest = _WEAKEST * power.max(axis=0)
     if len(power) > _MOST:
         weakest = np.maximum(weakest, np.partition(power.T, -_MOST, axis=1)[:, -_MOST])
@@ -49,4 +55,4 @@ def find_candidates(block: Block) -> Candidates:
     chosen[power.argmax(axis=0), np.arange(len(present))] = True
     cells = np.flatnonzero(chosen.any(axis=1))
     movement_db = 10 * np.log10(np.maximum(by_bin, _ROUNDING) / floor).T
-    return Candidates(cells, chosen[cells], power[cells], present, movement_db)
+    return Candidates(movement, floor, cells, chosen[cells], power[cells], present, movement_db)

@@ -26,6 +26,8 @@ class Plan:
     settings: Settings
     radar: Radar
     ranging: Ranging
+    searched: np.ndarray
+    """Flags the bins within the range limits."""
     group: int
     """Recorded frames in one frame of the analysis."""
     frames: int
@@ -103,7 +105,7 @@ def make_plan(recording: Recording, settings: Settings) -> Plan:
 
     highest_per_min = 60 * USABLE_SHARE * rate_hz
     bands: list[Band | None] = []
-    for name, (low, high) in (("breathing", settings.breathing_band_per_min), ("heart", settings.heart_band_bpm)):
+    for name, (low, high) in zip(("breathing", "heart"), settings.bands, strict=True):
         usable = highest_per_min >= min(high, 2 * low)
         band = design_band((low, high), rate_hz) if usable else None
         bands.append(band if band and window_frames // band.filter.step >= 8 else None)
@@ -117,4 +119,20 @@ def make_plan(recording: Recording, settings: Settings) -> Plan:
     if breathing is None:
         raise InputError(f"{recording.name}: {' '.join(warnings)} Check the frame rate, the window and the band.")
     geometry = ranging(recording.radar, recording._source.packing)
-    return Plan(settings, recording.radar, geometry, group, frames, window_frames, breathing, heart, tuple(warnings))
+    searched = _searched(recording.name, geometry.range_m, settings)
+    if np.isnan(geometry.range_m).all() and settings.max_range_m is not None:
+        warnings.append("A CW radar measures no range, so the range limit has no effect.")
+    return Plan(
+        settings, recording.radar, geometry, searched, group, frames, window_frames, breathing, heart, tuple(warnings)
+    )
+
+
+def _searched(name: str, range_m: np.ndarray, settings: Settings) -> np.ndarray:
+    farthest_m = math.inf if settings.max_range_m is None else settings.max_range_m
+    searched = ~((range_m < settings.min_range_m) | (range_m > farthest_m))
+    if not searched.any():
+        raise InputError(
+            f"The bins of {name} lie from {range_m[0]:.2f} to {range_m[-1]:.2f} m, and none is within the limits of "
+            f"{settings.min_range_m:g} to {farthest_m:g} m. Change --min-range or --max-range."
+        )
+    return searched

@@ -95,3 +95,22 @@ def test_phase_and_filter_match_the_reference(tuned, reference, length, pad):
         np.testing.assert_allclose(
             tuned.fetch(tuned.band_pass(got, BANDS[1])), reference.band_pass(expected, BANDS[1]), atol=1e-4
         )
+
+
+@pytest.mark.parametrize(("channels", "length"), [(1, 5), (4, 300), (12, 77)])
+def test_covariance_is_about_the_mean(kernels, channels, length):
+    z = (50 + noise(channels, 15, 400)).astype(np.complex64)
+    cells, starts = np.stack([np.arange(channels), 14 - np.arange(channels)]), np.array([0, 400 - length])
+    got = kernels.covariance(as_profiles(kernels, z), cells, starts, length)
+    for matrix, rows, start in zip(got, cells, starts, strict=True):
+        np.testing.assert_allclose(matrix, np.atleast_2d(np.cov(z[rows, start : start + length], bias=True)), atol=1e-4)
+
+
+def test_beams_add_cells_and_are_lost_beyond_the_profiles(kernels):
+    z, weights = noise(0, 5, 50), noise(1, 3, 2)
+    cells, starts = np.array([[0, 4], [2, 1], [3, 3]]), np.array([-7, 11, 30])
+    got = kernels.fetch(kernels.beams(as_profiles(kernels, z), cells, weights, starts, 27))
+    padded = np.pad(z, ((0, 0), (7, 7)))
+    expected = [w @ padded[c, s + 7 : s + 34] for c, w, s in zip(cells, weights, starts, strict=True)]
+    np.testing.assert_allclose(got, expected, atol=1e-5)
+    assert not got[0, :7].any() and not got[2, 20:].any()

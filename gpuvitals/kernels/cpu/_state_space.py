@@ -7,8 +7,9 @@ from gpuvitals.kernels._interface import MAX_GROWTH, RIDGE, Modes
 from gpuvitals.kernels.cpu._buffers import padded, scratch
 from gpuvitals.kernels.cpu._eigenvalues import eigenvalues
 from gpuvitals.kernels.cpu._jit import helper, kernel
+from gpuvitals.kernels.cpu._linear import GROUP, dot
 from gpuvitals.kernels.cpu._simd import LANES, load, splat, store, total, widen
-from gpuvitals.kernels.cpu._subspace import GROUP, dot, leading_vectors
+from gpuvitals.kernels.cpu._subspace import leading_vectors
 
 
 def state_space(series: np.ndarray, order: int) -> Modes:

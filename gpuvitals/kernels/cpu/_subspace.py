@@ -8,43 +8,11 @@ import math
 import numpy as np
 
 from gpuvitals.kernels._interface import SINGULAR_FLOOR
-from gpuvitals.kernels.cpu._jit import helper, inlined
-from gpuvitals.kernels.cpu._simd import LANES, load, splat, store, total
+from gpuvitals.kernels.cpu._jit import helper
+from gpuvitals.kernels.cpu._linear import combine, dot
+from gpuvitals.kernels.cpu._simd import LANES, load, splat, store
 
-GROUP = 2 * LANES
 _EPSILON = 6e-8
-
-
-@inlined
-def dot(a: np.ndarray, at: int, b: np.ndarray, bt: int, count: int) -> float:
-    even = odd = splat(0)
-    for k in range(0, count, GROUP):
-        even += load(a, at + k) * load(b, bt + k)
-        odd += load(a, at + k + LANES) * load(b, bt + k + LANES)
-    return total(even + odd)
-
-
-@helper
-def _combine(weights: np.ndarray, count: int, rows: np.ndarray, out: np.ndarray) -> None:
-    """Add to `out` the first `count` rows, each times its weight."""
-    width = rows.shape[1]
-    for k in range(0, width, GROUP):
-        a, b = load(out, k), load(out, k + LANES)
-        c = d = e = f = g = h = splat(0)
-        row, at = 0, k
-        while row + 4 <= count:
-            w0, w1 = weights[np.uint64(row)], weights[np.uint64(row + 1)]
-            w2, w3 = weights[np.uint64(row + 2)], weights[np.uint64(row + 3)]
-            a, b = a + w0 * load(rows, at), b + w0 * load(rows, at + LANES)
-            c, d = c + w1 * load(rows, at + width), d + w1 * load(rows, at + width + LANES)
-            e, f = e + w2 * load(rows, at + 2 * width), f + w2 * load(rows, at + 2 * width + LANES)
-            g, h = g + w3 * load(rows, at + 3 * width), h + w3 * load(rows, at + 3 * width + LANES)
-            row, at = row + 4, at + 4 * width
-        while row < count:
-            a, b = a + weights[row] * load(rows, at), b + weights[row] * load(rows, at + LANES)
-            row, at = row + 1, at + width
-        store(out, k, (a + c) + (e + g))
-        store(out, k + LANES, (b + d) + (f + h))
 
 
 @helper
@@ -76,7 +44,7 @@ def _orthogonalise(basis: np.ndarray, count: int, weights: np.ndarray) -> float:
     width = basis.shape[1]
     for row in range(count):
         weights[row] = -dot(basis, row * width, basis, count * width, width)
-    _combine(weights, count, basis, basis[count])
+    combine(weights, count, basis, basis[count])
     return dot(basis, count * width, basis, count * width, width)
 
 
@@ -99,7 +67,7 @@ def _lanczos(
         for k in range(0, width, LANES):
             store(basis, at + k, load(basis, at + k) * (1 / math.sqrt(square)))
             store(basis, at + width + k, splat(0))
-        _combine(basis[step], size, gram, basis[step + 1])
+        combine(basis[step], size, gram, basis[step + 1])
         band[0, step] = dot(basis, at, basis, at + width, width)
         back, previous = (band[1, step - 1], at - width) if step else (0.0, at)
         for k in range(0, width, LANES):
@@ -174,5 +142,5 @@ def leading_vectors(
         band[0, best] = -1
         for k in range(0, vectors.shape[1], LANES):
             store(vectors, rank * vectors.shape[1] + k, splat(0))
-        _combine(turns[best], len(turns), basis, vectors[rank])
+        combine(turns[best], len(turns), basis, vectors[rank])
     return len(vectors) - 1

@@ -1,0 +1,1 @@
+"""The default method: evidence from several cells and signals, tracked over time."""
