@@ -8,7 +8,7 @@ import numpy as np
 
 from gpuvitals.report import _canvas
 from gpuvitals.report._canvas import FONT_PT, INK, Panel, Picture, TimeAxis
-from gpuvitals.report._rates import draw_series, frame_rates
+from gpuvitals.report._rates import MOST_POINTS, draw_series, frame_rates
 from gpuvitals.validate._display import UNITS
 from gpuvitals.validate._vitals import BREATHING, HEART, VITALS, Vital
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _COLOURS = {BREATHING: _canvas.BREATHING, HEART: _canvas.HEART}
 _LEAST_SPAN = {BREATHING: 6, HEART: 20}
-_MOST_POINTS = 20_000
+_MOST_DOTS = 20_000
 # With fewer, the mean error of the best windows is chance.
 _FEWEST_WINDOWS = 10
 
@@ -31,7 +31,7 @@ def bland_altman_picture(pairs: pd.DataFrame, pooled: pd.Series[float]) -> Pictu
         (_title(v), f"Mean of radar and reference ({UNITS[v]})", f"Radar − reference ({UNITS[v]})") for v in vitals
     ]
     figure, row = _canvas.side_by_side(panels, 2.1)
-    stride = -(-len(pairs) // _MOST_POINTS)
+    stride = -(-len(pairs) // _MOST_DOTS)
     for axes, vital in zip(row, vitals, strict=True):
         radar, reference = pairs[[vital.column, vital.reference]].dropna().to_numpy()[::stride].T
         opacity = float(np.clip(12 / np.sqrt(len(radar)), 0.12, 0.8))
@@ -110,6 +110,8 @@ def series_picture(pairs: pd.DataFrame) -> Picture | None:
         frame_rates(axes, _LEAST_SPAN[vital])
         _canvas.legend(axes)
     caption = "On the radar's clock. Breaks are windows without a rate."
+    if len(time_s) > MOST_POINTS:
+        caption += " Lines are medians of neighbouring windows, and bands span their 10th to 90th percentiles."
     return Picture(figure, "Rates over time", caption, "The radar's and the reference's rates over time")
 
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.lines import Line2D
 
-_MOST_POINTS = 600
+MOST_POINTS = 600
 _MOST_DOTS = 130
 
 
@@ -39,7 +39,7 @@ def rates_picture(dataset: xr.Dataset, row: int) -> Picture:
     quality.set(ylim=(-0.06, 1.06), yticks=[0, 0.5, 1])
     _canvas.legend(quality)
 
-    members = _canvas.columns(time_s, _MOST_POINTS).shape[1]
+    members = _canvas.columns(time_s, MOST_POINTS).shape[1]
     caption = "Each point is one window."
     if members > 1:
         caption = f"Lines are medians of {members} windows, and bands span their 10th to 90th percentiles."
@@ -53,7 +53,7 @@ def _draw_states(axes: Axes, edges_s: np.ndarray, lanes: dict[str, np.ndarray]) 
     from matplotlib.colors import to_rgba
 
     for index, (name, lane) in enumerate(lanes.items()):
-        groups = _canvas.columns(lane, _MOST_POINTS)
+        groups = _canvas.columns(lane, MOST_POINTS)
         share = np.nanmean(groups, axis=1)
         pixels = np.tile(to_rgba(STATE_COLOURS[name]), (1, len(share), 1))
         pixels[..., 3] = np.where(share > 0, 0.4 + 0.6 * share, 0)
@@ -83,9 +83,9 @@ def frame_rates(axes: Axes, least_span: float) -> None:
 
 
 def draw_series(axes: Axes, time_s: np.ndarray, values: np.ndarray, colour: str, marker: str) -> Line2D:
-    if len(values) > _MOST_POINTS:
-        time_s = np.nanmean(_canvas.columns(time_s, _MOST_POINTS), axis=1)
-        groups = _canvas.columns(values, _MOST_POINTS)
+    if len(values) > MOST_POINTS:
+        time_s = np.nanmean(_canvas.columns(time_s, MOST_POINTS), axis=1)
+        groups = _canvas.columns(values, MOST_POINTS)
         filled = np.isfinite(groups).any(axis=1)
         low, values, high = spread = np.full((3, len(groups)), np.nan)
         if filled.any():

@@ -61,9 +61,11 @@ def compare(results: Any, reference: Any, reading: Reading, offset_s: float | st
     rows: list[dict[str, Any]] = []
     series: list[Series] = []
     ghosts, failures, warnings = [], {}, []
+    # Where the method gives beats at all, a recording without any has missed them.
+    with_beats = any(len(measured.beats) for measured in recordings.values())
     for case in wanted:
         try:
-            own_rows, own_series, own_warnings = _compare_one(case, recordings, given_s)
+            own_rows, own_series, own_warnings = _compare_one(case, recordings, given_s, with_beats=with_beats)
         except InputError as error:
             if len(wanted) == 1:
                 raise
@@ -94,7 +96,7 @@ def _checked(offset_s: object) -> float:
 
 
 def _compare_one(
-    case: Case, recordings: Mapping[str, Measured], given_s: float | None
+    case: Case, recordings: Mapping[str, Measured], given_s: float | None, *, with_beats: bool
 ) -> tuple[list[dict[str, Any]], list[Series], list[str]]:
     if case.recording not in recordings:
         raise InputError(
@@ -104,7 +106,7 @@ def _compare_one(
     measured, reference = recordings[case.recording], case.read()
     given_s = given_s if case.offset_s is None else _checked(case.offset_s)
     offset = estimate_offset(measured, reference) if given_s is None else Offset(given_s, "given")
-    paired = pair(measured, reference, offset.offset_s)
+    paired = pair(measured, reference, offset.offset_s, with_beats=with_beats)
     warnings = [*reference.warnings, *paired.warnings]
     if offset is NO_OFFSET and any(one.beats and one.beats.radar_beats for one in paired.series):
         warnings.append("No clock offset was found, so the figures for beats hold only if the clocks agree.")

@@ -14,7 +14,7 @@ _PATTERNS = {
     HEART.column: rf"(heart ?rate|pulse rate|hr){_PER_MINUTE}|(heart|pulse)(?= ){_PER_MINUTE}",
     BREATHING.column: rf"((breath|breathing|resp|respiration|respiratory) ?rate|br){_PER_MINUTE}"
     rf"|(breathing|breaths|rr)(?= ){_PER_MINUTE}",
-    "interval_ms": r"(interval|rr|ibi)( ms)?",
+    "interval_ms": r"(interval|ibi)( ms)?|rr ms",
     **{name: name.replace("_", " ") for name in ("recording", "subject", "state", BREATHING.quality, HEART.quality)},
     "ecg": rf"(.* )?e[ck]g\d*( .*)?|({_LEADS})( [muμ]?v)?",
     "belt": r"(.* )?(belt|resp|respiration|rsp|rip|breathing|tho|thor|thorax|chest|abd|abdo|abdomen)\d*( .*)?",

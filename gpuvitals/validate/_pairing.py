@@ -35,7 +35,7 @@ class Paired:
     warnings: list[str]
 
 
-def pair(measured: Measured, reference: Reference, offset_s: float) -> Paired:
+def pair(measured: Measured, reference: Reference, offset_s: float, *, with_beats: bool) -> Paired:
     """The reference's people choose in order, each among the radar's subjects that are left."""
     free, reach_s = dict(measured.tracks), max(_REACH_S, measured.hop_s / 2)
     series, present, outside = [], 0, 0
@@ -48,7 +48,7 @@ def pair(measured: Measured, reference: Reference, offset_s: float) -> Paired:
         free = {one: track for one, track in free.items() if one != chosen}
         present += bool((truth["reference_state"] != "absent").any())
         beats = None
-        if person.beats is not None and person.beats.usable.any() and len(measured.beats):
+        if with_beats and person.beats is not None and person.beats.usable.any():
             own = None if chosen is None else measured.beat_tracks.get(chosen)
             beats = match_beats(own, person.beats, offset_s, measured.duration_s)
         series.append(Series(person.subject, chosen, pd.DataFrame(options[chosen]), beats))

@@ -15,7 +15,7 @@ from gpuvitals.validate._cycles import heartbeats
 from gpuvitals.validate._read_waveforms import waveform_reference
 from gpuvitals.validate._reference import Person, Reading, Reference
 from gpuvitals.validate._sheet import Sheet
-from gpuvitals.validate._vitals import HEART, VITALS, Vital
+from gpuvitals.validate._vitals import BREATHING, HEART, VITALS, Vital
 
 _RATE_COLUMNS = ("state", *(vital.column for vital in VITALS))
 _BEAT_COLUMNS = ("time_s", "subject", "recording", "interval_ms")
@@ -60,8 +60,8 @@ def _kind(sheet: Sheet, reading: Reading) -> str:
         return "waveform"
     if has_rates and not has_waveform:
         return "rates"
-    named = [meant for name, meant in zip(sheet.names, sheet.meanings, strict=True) if name]
-    if "time_s" in named and all(meant in _BEAT_COLUMNS for meant in named):
+    others = [number for number, meant in enumerate(sheet.meanings) if meant not in _BEAT_COLUMNS]
+    if "time_s" in sheet.meanings and not any(map(sheet.holds_numbers, others)):
         return "beats"
     raise InputError(
         f"The columns of {sheet.name} ({listed(filter(None, sheet.names)) or 'unnamed'}) do not say what kind of "
@@ -77,6 +77,8 @@ def _rates(sheet: Sheet) -> pd.DataFrame:
     for name, meant in zip(sheet.names, sheet.meanings, strict=True):
         if meant is None and (near := difflib.get_close_matches(name.casefold(), absent, n=1, cutoff=0.7)):
             sheet.warnings.append(f"Column {name!r} of {sheet.name} was not used. Did you mean {near[0]}?")
+        elif name.casefold() == "rr" and BREATHING.column in absent:
+            sheet.warnings.append(f"RR in {sheet.name} could be intervals. To use it, name it {BREATHING.column}.")
     columns = {"time_s": sheet.time_s(sheet.find("time_s")), "state": states(sheet)}
     return pd.DataFrame(columns | {vital.column: _rate(sheet, vital) for vital in VITALS})
 

@@ -45,6 +45,9 @@ class Sheet:
         self.refuse(np.isinf(values) | np.iscomplex(values), f"{self.names[column]} is not a real, finite number")
         return values.real.astype(float)
 
+    def holds_numbers(self, column: int) -> bool:
+        return bool(pd.Series(self.texts(column)).str.fullmatch(r"[+-]?[.,]?\d[\d.,eE+-]*").any())
+
     def texts(self, column: int | None) -> np.ndarray:
         return np.full(len(self.table.rows), "", object) if column is None else text_columns(self.table, [column])[0]
 

@@ -79,6 +79,12 @@ def test_beats_with_a_lag(results, rng, clock_s, offset_s):
     assert row["offset_method"] == ("beat intervals" if clock_s else "given")
 
 
+def test_a_recording_without_beats_lowers_the_sensitivity(results):
+    beats_s = np.arange(0.5, 59, 0.8)
+    radar = {"good": results(beats_s=beats_s), "silent": results()}
+    assert evaluate(radar, dict.fromkeys(radar, table(beats_s))).pooled["beat_sensitivity"] == 0.5
+
+
 @pytest.mark.parametrize("polarity", [1, -1])
 def test_offset_from_waveforms(results, rng, polarity):
     phase = wander(rng, 5, 2)

@@ -37,9 +37,10 @@ def test_rates_however_they_were_saved(read, contents):
     np.testing.assert_array_equal(pairs[["time_s", "reference_heart_bpm"]], [[10, 60.5], [20, np.nan], [30, 62]])
 
 
-def test_beats_in_one_column(read):
+def test_beats_however_they_were_saved(read):
     cells = "\n".join(f"{time_s:.3f}" for time_s in BEATS_S)
-    for agreement in (read("time_s\n" + cells.replace(".", ",")), read(cells, kind="beats")):
+    remarked = read(f"time_s,Remarks\n{cells},lead 2 loose")
+    for agreement in (read("time_s\n" + cells.replace(".", ",")), read(cells, kind="beats"), remarked):
         assert agreement.pooled["heart_bias_bpm"] == pytest.approx(-15)
 
 
@@ -76,6 +77,7 @@ def test_ecg_by_any_clock(read, ecg):
         ("time_s,state\n10,asleep\n", {}, "line 2: the state 'asleep'"),
         ("time_s\n400\n1200\n2000\n", {}, "800 s apart"),
         ("time_s,ecg,hr\n0,1,60\n", {}, "--kind"),
+        ("time_s,RR\n0,12\n1,12\n2,13\n", {}, "--kind"),
         ("ecg\n1\n2\n", {}, "--sample-rate"),
         ("time,ecg\n0,1\n4,2\n8,1\n", {}, "0.25 samples a second.*time_ms"),
         ("time,ecg\n0,1\n2,2\n1,1\n", {}, "line 4: time runs backwards"),
