@@ -90,10 +90,11 @@ def _listed_cases(table: Table, folder: Path, recordings: Collection[str], readi
     present = [name for name in _COLUMNS if name in names]
     columns = text_columns(table, [names.index(name) for name in present]) if table.rows else []
     rows = [dict.fromkeys(_COLUMNS, "") | dict(zip(present, row, strict=True)) for row in zip(*columns, strict=True)]
-    paths = [_beside(folder, row["path"] or row["recording"]) for row in rows]
+    paths = [_beside(folder, row["path"]) for row in rows if row["path"]]
+    named = iter([name, *_path_names(path)] for name, path in zip(distinct_names(paths), paths, strict=True))
     choices = [
-        [row["recording"]] * bool(row["recording"]) + ([name, *_path_names(path)] if row["path"] else [path.stem])
-        for row, path, name in zip(rows, paths, distinct_names(paths), strict=True)
+        [row["recording"]] * bool(row["recording"]) + (next(named) if row["path"] else [Path(row["recording"]).stem])
+        for row in rows
     ]
     found: dict[str, Case] = {}
     for row, name, line in zip(rows, _matched(choices, recordings), table.line_numbers, strict=False):
@@ -129,6 +130,10 @@ def _number(row: dict[str, str], column: str) -> float | None:
 def _beside(folder: Path, cell: str) -> Path:
     """A table typed on Windows has backslashes."""
     cell = cell.replace("\\", "/")
+    try:
+        os.fsencode(cell)
+    except UnicodeEncodeError:
+        raise InputError(f"The path {cell} cannot be spelt in this system's locale. Set PYTHONUTF8=1.") from None
     return local_path(cell if "://" in cell or cell.startswith("~") else folder / cell)
 
 
