@@ -10,14 +10,15 @@ from gpuvitals._version import __version__ as __version__
 
 if _typing.TYPE_CHECKING:
     from gpuvitals import simulate
-    from gpuvitals._api import Results, ingest, open, process
     from gpuvitals._errors import InputError
     from gpuvitals._recording import Recording
+    from gpuvitals.api._evaluate import Agreement, evaluate
+    from gpuvitals.api._process import Results, ingest, open, process
 
-__all__ = ["InputError", "Recording", "Results", "ingest", "open", "process", "simulate"]
+__all__ = ["Agreement", "InputError", "Recording", "Results", "evaluate", "ingest", "open", "process", "simulate"]
 
 # Loaded on first use, so that `gpuvitals --help` waits for none of them.
-_HOMES = {"InputError": "_errors", "Recording": "_recording"}
+_HOMES = {"InputError": "_errors", "Recording": "_recording", "Agreement": "api._evaluate", "evaluate": "api._evaluate"}
 
 
 def __getattr__(name: str) -> object:
@@ -25,7 +26,7 @@ def __getattr__(name: str) -> object:
         raise AttributeError(f"module 'gpuvitals' has no attribute {name!r}")
     if name == "simulate":
         return _importlib.import_module("gpuvitals.simulate")
-    return getattr(_importlib.import_module(f"gpuvitals.{_HOMES.get(name, '_api')}"), name)
+    return getattr(_importlib.import_module(f"gpuvitals.{_HOMES.get(name, 'api._process')}"), name)
 
 
 def __dir__() -> list[str]:

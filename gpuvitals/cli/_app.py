@@ -9,6 +9,7 @@ import typer
 from gpuvitals._errors import InputError
 from gpuvitals._settings import Settings
 from gpuvitals._version import __version__
+from gpuvitals.cli._evaluate import evaluate
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -128,6 +129,9 @@ def info(
     from gpuvitals.cli._files import run_info
 
     run_info(capture, radar, as_json=as_json)
+
+
+app.command()(evaluate)
 
 
 @app.command()

@@ -34,10 +34,10 @@ def evaluate(
     no_report: Annotated[bool, typer.Option("--no-report", help="Leave out agreement.html.")] = False,
 ) -> None:
     """Compare results with a reference sensor."""
+    from gpuvitals.api._evaluate import Agreement
     from gpuvitals.cli._agreement import print_agreement
     from gpuvitals.io._agreement_folder import AgreementFolder
     from gpuvitals.validate._compare import compare
-    from gpuvitals.validate._evaluate import Agreement
     from gpuvitals.validate._reference import Reading
 
     offset_s: float | str = offset.lower()

@@ -5,9 +5,9 @@ from pathlib import Path
 from rich import box
 from rich.table import Table
 
-from gpuvitals._api import Results
 from gpuvitals._errors import InputError
 from gpuvitals._settings import Settings
+from gpuvitals.api._process import Results
 from gpuvitals.cli._terminal import console, progress_bar, say
 from gpuvitals.cluster._process import Execution, process_recording
 from gpuvitals.io._names import distinct_names

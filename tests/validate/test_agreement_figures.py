@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy.ndimage import gaussian_filter1d
 
-from gpuvitals.validate._evaluate import evaluate
+from gpuvitals import evaluate
 
 
 def table(time_s, **columns):

@@ -6,18 +6,13 @@ import pytest
 from command import run
 
 import gpuvitals
-from gpuvitals import simulate
-from gpuvitals.cli._app import app
-from gpuvitals.cli._evaluate import evaluate as command
+from gpuvitals import evaluate, simulate
 from gpuvitals.report import _agreement_page
-from gpuvitals.validate._evaluate import evaluate
 
 
 @pytest.fixture(autouse=True)
 def quick(monkeypatch):
     monkeypatch.setattr(_agreement_page, "_PRINT_DPI", 40)
-    if not any(known.callback is command for known in app.registered_commands):
-        app.command()(command)
 
 
 @pytest.fixture(scope="module")

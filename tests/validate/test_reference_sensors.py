@@ -7,12 +7,11 @@ import pytest
 import wfdb
 
 import gpuvitals
-from gpuvitals import InputError
+from gpuvitals import InputError, evaluate
 from gpuvitals.io._sensors import Waveform, wfdb_beat_time_s, wfdb_channels
 from gpuvitals.validate._belt import breathing_band, breaths
 from gpuvitals.validate._cycles import heartbeats, nearest
 from gpuvitals.validate._ecg import r_peaks
-from gpuvitals.validate._evaluate import evaluate
 
 pytestmark = pytest.mark.filterwarnings("ignore:The inplace keyword")
 

@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gpuvitals import InputError
+from gpuvitals import InputError, evaluate
 from gpuvitals.io._names import distinct_names
-from gpuvitals.validate._evaluate import evaluate
 
 RATES = "time_s,heart_bpm\n10,60.5\n20,\n30,62\n"
 BEATS_S = np.arange(0.4, 30, 0.8)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gpuvitals.kernels._interface import (
+from gpuvitals.kernels._constants import (
     CIRCLE_MARGIN,
     FLATNESS,
     LINE_ELONGATION,

@@ -1,6 +1,6 @@
 import numpy as np
 
-from gpuvitals.kernels._interface import LONGEST_BEAT, SHORTEST_BEAT
+from gpuvitals.kernels._constants import LONGEST_BEAT, SHORTEST_BEAT
 from gpuvitals.kernels.cpu._buffers import padded, scratch
 from gpuvitals.kernels.cpu._jit import helper, kernel
 from gpuvitals.kernels.cpu._linear import GROUP, combine

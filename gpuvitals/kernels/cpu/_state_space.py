@@ -1,9 +1,10 @@
-import functools
 import math
 
 import numpy as np
 
-from gpuvitals.kernels._interface import MAX_GROWTH, RIDGE, Modes
+from gpuvitals.kernels._constants import MAX_GROWTH, RIDGE
+from gpuvitals.kernels._interface import Modes
+from gpuvitals.kernels._lanczos import seeds
 from gpuvitals.kernels.cpu._buffers import padded, scratch
 from gpuvitals.kernels.cpu._eigenvalues import eigenvalues
 from gpuvitals.kernels.cpu._jit import helper, kernel
@@ -14,15 +15,15 @@ from gpuvitals.kernels.cpu._subspace import leading_vectors
 
 def state_space(series: np.ndarray, order: int) -> Modes:
     count, samples = series.shape
-    size = samples - samples // 2 + 1
+    steps, size = seeds(samples, order).shape
     # At least one zero ends each row, so that a row shifted by one reads nothing of the next.
     width, rank = padded(size + 1, GROUP // LANES), min(order, size - 2)
-    # A band-limited window has few directions, so this many steps find the leading ones to rounding.
-    steps = min(2 * order + 12, size)
+    starts = scratch(steps, width)
+    starts[:, :size] = seeds(samples, order)
     poles, amplitudes = np.zeros((2, count, order), np.complex128)
     reconstruction = np.zeros(series.shape, np.float32)
     subspace = (
-        _seeds(steps, size, width),
+        starts,
         scratch(size + 1, width),
         scratch(steps + 1, width),
         scratch(2, steps, dtype=np.float64),
@@ -33,13 +34,6 @@ def state_space(series: np.ndarray, order: int) -> Modes:
     small, powers = scratch(rank + 2, rank + 2, dtype=np.float64), scratch(rank + 2, padded(samples), dtype=np.float64)
     _fit(series, poles, amplitudes, reconstruction, scratch(samples + width + LANES), subspace, small, powers)
     return Modes(poles, amplitudes, reconstruction)
-
-
-@functools.lru_cache(maxsize=8)
-def _seeds(steps: int, size: int, width: int) -> np.ndarray:
-    seeds = scratch(steps, width)
-    seeds[:, :size] = np.random.default_rng(0).standard_normal((steps, size))
-    return seeds
 
 
 @helper
@@ -130,7 +124,7 @@ def _fit(
     a: np.ndarray,
     powers: np.ndarray,
 ) -> None:
-    seeds, gram, basis, band, turns, weights, vectors = subspace
+    starts, gram, basis, band, turns, weights, vectors = subspace
     samples, width = series.shape[1], powers.shape[1]
     for row in range(len(series)):
         peak = 0.0
@@ -141,7 +135,7 @@ def _fit(
         for n in range(samples):
             x[n] = series[row, n] * (1 / peak)
 
-        rank = leading_vectors(x, samples // 2, seeds, gram, basis, band, turns, weights, vectors)
+        rank = leading_vectors(x, samples // 2, starts, gram, basis, band, turns, weights, vectors)
         _transition(vectors, rank, len(gram) - 1, a)
         eigenvalues(a, rank, poles[row])
         rank = _keep_bounded(poles[row], rank, samples)

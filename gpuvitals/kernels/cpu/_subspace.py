@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from gpuvitals.kernels._interface import SINGULAR_FLOOR
+from gpuvitals.kernels._constants import SINGULAR_FLOOR
 from gpuvitals.kernels.cpu._jit import helper
 from gpuvitals.kernels.cpu._linear import combine, dot
 from gpuvitals.kernels.cpu._simd import LANES, load, splat, store

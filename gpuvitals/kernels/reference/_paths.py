@@ -1,6 +1,6 @@
 import numpy as np
 
-from gpuvitals.kernels._interface import LONGEST_BEAT, SHORTEST_BEAT
+from gpuvitals.kernels._constants import LONGEST_BEAT, SHORTEST_BEAT
 
 
 def beat_chain(score: np.ndarray, period: np.ndarray, stiffness: float) -> np.ndarray:

@@ -1,14 +1,14 @@
 import numpy as np
 
-from gpuvitals.kernels._interface import (
+from gpuvitals.kernels._constants import (
     CIRCLE_MARGIN,
     FLATNESS,
     LINE_ELONGATION,
     ORIGIN_MARGIN,
     OUTLIER_DISTANCES,
     OUTLIER_ROUNDS,
-    Windows,
 )
+from gpuvitals.kernels._interface import Windows
 
 
 def phase_steps(profiles: np.ndarray, cells: np.ndarray, windows: Windows, pad: int) -> np.ndarray:

@@ -1,7 +1,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gpuvitals.kernels._interface import MAX_GROWTH, RIDGE, SINGULAR_FLOOR, Modes
+from gpuvitals.kernels._constants import MAX_GROWTH, RIDGE, SINGULAR_FLOOR
+from gpuvitals.kernels._interface import Modes
 
 
 def state_space(series: np.ndarray, order: int) -> Modes:

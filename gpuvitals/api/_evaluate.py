@@ -1,4 +1,4 @@
-"""The public function, and the agreement that it returns."""
+"""Comparing results with a reference."""
 
 import logging
 import os

@@ -1,4 +1,4 @@
-"""The public functions, and the results that they return."""
+"""Opening, ingesting and processing recordings."""
 
 import os
 from collections.abc import Mapping
