@@ -27,8 +27,9 @@ PRESETS: dict[str, tuple[Limits, Limits]] = {
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    method: str = "ssm"
-    select: str = "mpc"
+    method: str = "fused"
+    select: str | None = None
+    """None leaves it to the method."""
     window_s: float = 15.0
     hop_s: float = 1.0
     preset: str = "adult"

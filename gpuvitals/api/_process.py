@@ -91,7 +91,7 @@ def process(
     recording: Recording | _Path,
     *,
     method: str = Settings.method,
-    select: str = Settings.select,
+    select: str | None = None,
     window_s: float = Settings.window_s,
     hop_s: float = Settings.hop_s,
     preset: str = Settings.preset,

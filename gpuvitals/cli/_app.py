@@ -58,7 +58,9 @@ def process(
     method: Annotated[
         str, typer.Option(metavar="fused|ssm|fft|zero-crossing", help="How rates are estimated.")
     ] = Settings.method,
-    select: Annotated[str, typer.Option(metavar="mpc", help="How the range bin is chosen.")] = Settings.select,
+    select: Annotated[
+        str | None, typer.Option(metavar="mpc", help="How range bins are chosen.  [default: by method]")
+    ] = None,
     window: Annotated[float, typer.Option(metavar="SECONDS", help="Length of a window.")] = Settings.window_s,
     hop: Annotated[float, typer.Option(metavar="SECONDS", help="Time between windows.")] = Settings.hop_s,
     preset: Annotated[str, typer.Option(metavar="adult|infant|choi", help="The rates to look for.")] = Settings.preset,

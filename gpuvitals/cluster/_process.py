@@ -63,7 +63,9 @@ def process_recording(
     )
     evidence = _stages.join([evidence for _, evidence in done])
     backends = ", ".join(sorted({backend for backend, _ in done}))
-    return build_dataset(recording, plan, evidence, _stages.link(plan, evidence), backends)
+    # Linking is sequential and small, so it runs here, on the host.
+    _, kernels = _backends.load("reference" if execution.backend == "reference" else "cpu")
+    return build_dataset(recording, plan, evidence, _stages.link(plan, kernels, evidence), backends)
 
 
 def _blocks(plan: Plan, block_s: float | None) -> list[range]:

@@ -23,3 +23,46 @@ RIDGE = 1e-10
 
 # The beat chain, in shares of the expected period.
 SHORTEST_BEAT, LONGEST_BEAT = 0.7, 1.4
+
+TINY = 1e-30
+"""Keeps a division by nothing finite."""
+
+# Evidence of breathing.
+BREATH_LIMIT = 2.0
+"""Magnitudes are limited to this many geometric means, against impulses."""
+BREATH_FADE = 0.5
+"""A step counts less where its power is under this share of the geometric mean: phase slips there."""
+BREATH_CLIP = 1.5
+"""Steps are clipped at this many mean steps, against jerks."""
+
+# Evidence of a pulse: its signals.
+ROUND_CLOUD = 0.6
+"""Variance along less variance across, over their sum, below which the samples are a round cloud."""
+NOISE_ROUGHNESS = 0.7
+"""A rougher cloud is noise, and its mean is no centre."""
+LEVEL_FLOOR = 1e-6
+"""Of a signal's mean power."""
+ENVELOPE_MEAN = 0.9
+"""About the mean of a levelled envelope. Taking it out keeps lost frames from looking like steps."""
+PULSE_SIGNALS, ALL_SIGNALS = 4, 6
+"""Wave, swell, shake and kick show the pulse. Two velocities follow, which show the breathing."""
+
+# Evidence of a pulse: its lines.
+BACKGROUND_FLOOR = 0.02
+"""Of the highest background. Keeps empty parts of a spectrum from being raised to look like lines."""
+NOISE_LEVEL = 0.8
+"""The power over background that counts neither for nor against a rate."""
+PURE_TONE = 6.0
+"""Added where one line holds all of the wave's power: a pulse with no harmonics."""
+REGULAR = 0.6
+"""Breathing whose line holds this share of the velocity's power has harmonics sharp enough to mask."""
+MASK_WIDTH = 0.04
+"""Half the width of the mask on a harmonic, as a share of its frequency."""
+FALLING = 0.75
+"""A harmonic that is this much weaker than the one below it is breathing, not pulse."""
+
+# The rows of PulseDesign.blurs. A band has two: the blur that is taken out, then the one that is kept.
+BLUR_FADE, BLUR_WAVE, BLUR_SHAKE, BLUR_KICK, BLUR_ENVELOPE = 0, 1, 3, 5, 7
+BLUR_SWELL, BLUR_PATH, BLUR_WAVE_LEVEL, BLUR_SWELL_LEVEL, BLUR_ENVELOPE_LEVEL = 9, 10, 11, 12, 13
+# The rows of LineDesign.blurs.
+BLUR_LINE, BLUR_NARROW, BLUR_HARMONIC, BLUR_BACKGROUND = 0, 1, 2, 3

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from gpuvitals.kernels._evidence import BreathDesign, BreathFigures, LineDesign, PulseDesign, PulseScores, PulseSpectra
 from gpuvitals.kernels._packing import Packing
 
 Resident = Any
@@ -124,14 +125,23 @@ class Kernels(Protocol):
     def state_space(self, series: Resident, order: int) -> Modes:
         """Fit each row with `order` damped modes through the SVD of its Hankel matrix (Ren 2017, eqs. 2-25 to 2-33)."""
 
+    def breath_figures(self, series: Resident, design: BreathDesign) -> BreathFigures:
+        """The rhythm and the signs of life in each row of complex samples."""
+
+    def pulse_spectra(self, series: Resident, design: PulseDesign) -> PulseSpectra:
+        """Several signals that may carry the pulse in each row of complex samples, and their power spectra."""
+
+    def pulse_scores(self, power: Resident, design: LineDesign) -> PulseScores:
+        """How well the lines in those spectra fit each heart rate, with the harmonics of breathing masked."""
+
     def beat_chain(self, score: np.ndarray, period: np.ndarray, stiffness: float) -> np.ndarray:
         """The frames, one a beat, with the highest total score (after Ellis 2007). Runs on the host.
 
         A beat follows the last by 0.7 to 1.4 of `period`, in frames, at a cost of stiffness * (that share - 1) ** 2.
         """
 
-    def posterior(self, likelihood: np.ndarray, move: np.ndarray) -> np.ndarray:
-        """Forward-backward: the chance of each state at each step, as float32 (step, state). Runs on the host.
+    def forward_backward(self, likelihood: np.ndarray, move: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each (step, state): its chance given the steps so far, and the weight of the steps after it.
 
-        `move` is symmetric and positive: the weight of going from one state to another.
+        Both are float32 and sum to 1 in each step. `move` is symmetric. Runs on the host.
         """

@@ -13,6 +13,7 @@ from gpuvitals._version import __version__
 from gpuvitals.io._output import RESULTS_FORMAT_VERSION
 from gpuvitals.signal._plan import Plan
 from gpuvitals.signal._tracks import ABSENT, STATES, Evidence, Track
+from gpuvitals.signal._variability import LOWEST_FRAME_RATE_HZ
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -47,7 +48,9 @@ def build_dataset(
     coordinates: dict[str, Any] = {
         "subject": np.arange(len(tracks)),
         "time_s": _variable("time_s", time_s, "s", "centre of the window, from the first frame"),
-        "frame_time_s": _variable("frame_time_s", plan.frame_time_s(), "s", "time from the first frame"),
+        "frame_time_s": _variable(
+            "frame_time_s", plan.time_s(np.arange(plan.frames)), "s", "time from the first frame"
+        ),
     }
     states = np.array(STATES, object)[np.stack([track.state for track in tracks])]
     variables: dict[str, Any] = {"state": (("subject", "time_s"), states, {"long_name": ", ".join(STATES)})}
@@ -74,7 +77,7 @@ def build_dataset(
         "versions": {"gpuvitals": __version__, "python": platform.python_version()}
         | {name: version(name) for name in ("numpy", "numba", "dask")},
         "assumptions": recording._assumptions,
-        "warnings": [*recording.warnings, *plan.warnings, *_findings(evidence, tracks)],
+        "warnings": [*recording.warnings, *plan.warnings, *_findings(plan, evidence, tracks)],
     }
     # Through JSON, so that the attributes are the same before and after saving.
     return xr.Dataset(variables, coordinates, json.loads(json.dumps(attributes)))
@@ -84,11 +87,17 @@ def _variable(axes: str | tuple[str, ...], values: np.ndarray, units: str, meani
     return axes, values, {"units": units, "long_name": meaning}
 
 
-def _findings(evidence: Evidence, tracks: list[Track]) -> list[str]:
+def _findings(plan: Plan, evidence: Evidence, tracks: list[Track]) -> list[str]:
     findings = []
     if missing := np.count_nonzero(~evidence["valid"]):
         share = missing / len(evidence["valid"])
         findings.append(f"{share:.1%} of the frames are lost or damaged. Short runs were bridged; the rest are gaps.")
     if all((track.state == ABSENT).all() for track in tracks):
-        findings.append("Nobody was found: nothing moves above the noise.")
+        findings.append("Nobody was found: nothing moves as a body does.")
+    has_pulse = any((track.heart_bpm > 0).any() for track in tracks)
+    if plan.settings.method == "fused" and has_pulse and plan.radar.frame_rate_hz < LOWEST_FRAME_RATE_HZ:
+        findings.append(
+            f"At {plan.radar.frame_rate_hz:.4g} frames a second, beat times are rough. Heart-rate variability "
+            f"needs {LOWEST_FRAME_RATE_HZ:g} or more, and is left empty."
+        )
     return findings

@@ -38,18 +38,18 @@ class Block:
         running = np.concatenate([[0], np.cumsum(flags)])
         return running[self.windows.starts + self.windows.length] - running[self.windows.starts]
 
-    def owned_frames(self) -> tuple[np.ndarray, np.ndarray]:
-        """The frames of the block that its windows answer for, and the window of each."""
-        edges = self.plan.owned_from(np.arange(self.numbers[0], self.numbers[-1] + 2)) - self.windows.origin
-        return np.arange(edges[0], edges[-1]), np.repeat(np.arange(len(self.numbers)), np.diff(edges))
+    def owned_frames(self, windows: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The frames of the block that some windows (or all) answer for, each with its place in `windows`."""
+        numbers = self.numbers if windows is None else self.numbers[windows]
+        firsts = self.plan.owned_from(numbers)
+        lengths = self.plan.owned_from(numbers + 1) - firsts
+        place = np.repeat(np.arange(len(numbers)), lengths)
+        return place, np.arange(len(place)) + (firsts - self.windows.origin - np.cumsum(lengths) + lengths)[place]
 
-    def stitch(self, rows: Resident, pad: int) -> np.ndarray:
-        """Join (window, pad + frame + pad) into one value per owned frame; NaN where there is none."""
-        frames, window = self.owned_frames()
-        width = self.windows.length + 2 * pad
-        column = frames - self.windows.starts[window] + pad
-        joined = self.kernels.fetch(rows, window * width + np.minimum(column, width - 1))
-        return np.where((column >= width) | self.lost[frames], np.nan, joined)
+    def pick(self, values: Resident, row: np.ndarray, column: np.ndarray) -> np.ndarray:
+        """Single values of resident rows; NaN past a row's end."""
+        width = values.shape[-1]
+        return np.where(column < width, self.kernels.fetch(values, row * width + np.minimum(column, width - 1)), np.nan)
 
 
 def load_block(plan: Plan, kernels: Kernels, read: Read, numbers: range, frame_bytes: int) -> Block:

@@ -18,6 +18,7 @@ from gpuvitals.signal._ranging import Ranging, ranging
 _HIGHEST_RATE_HZ = 200.0
 """Faster frames are summed in groups. Heart sounds end below half of this."""
 _MAP_COLUMNS = 2000
+_LEAST_MARGIN_S = 3.0
 LONGEST_BRIDGE_S = 1.0
 
 
@@ -58,13 +59,22 @@ class Plan:
         return max(self.settings.hop_s * self.frame_rate_hz, 1.0)
 
     @property
+    def hop_s(self) -> float:
+        return self.hop_frames / self.frame_rate_hz
+
+    @property
+    def window_s(self) -> float:
+        return self.window_frames / self.frame_rate_hz
+
+    @property
     def windows(self) -> int:
         return math.ceil((self.frames - self.window_frames + 0.5) / self.hop_frames)
 
     @property
     def margin_frames(self) -> int:
         """How far beyond a window its result can depend on."""
-        return max(band.filter.reach for band in self.bands) + math.ceil(LONGEST_BRIDGE_S * self.frame_rate_hz) + 2
+        reach = max(math.ceil(_LEAST_MARGIN_S * self.frame_rate_hz), *(band.filter.reach for band in self.bands))
+        return reach + math.ceil(LONGEST_BRIDGE_S * self.frame_rate_hz) + 2
 
     @property
     def map_stride(self) -> int:
@@ -82,8 +92,8 @@ class Plan:
     def window_time_s(self) -> np.ndarray:
         return (self.starts(np.arange(self.windows)) + self.window_frames / 2) / self.frame_rate_hz
 
-    def frame_time_s(self) -> np.ndarray:
-        return (np.arange(self.frames) * self.group + (self.group - 1) / 2) / self.radar.frame_rate_hz
+    def time_s(self, frames: np.ndarray) -> np.ndarray:
+        return (frames * self.group + (self.group - 1) / 2) / self.radar.frame_rate_hz
 
 
 def make_plan(recording: Recording, settings: Settings) -> Plan:

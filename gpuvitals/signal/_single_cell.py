@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gpuvitals.kernels._interface import Kernels
 from gpuvitals.signal import _waveforms
 from gpuvitals.signal._block import Block
 from gpuvitals.signal._candidates import Candidates
@@ -15,25 +16,26 @@ _LOWEST_QUALITY = 0.15
 
 def gather(block: Block, candidates: Candidates, mpc: np.ndarray) -> Evidence:
     plan, kernels = block.plan, block.kernels
-    scores = SELECTORS[plan.settings.select](block, candidates, mpc)
+    scores = SELECTORS[plan.settings.select or "mpc"](block, candidates, mpc)
     cells = candidates.cells[np.where(candidates.chosen, scores, -np.inf).argmax(axis=1)]
     state = np.where(block.gaps(), GAP, np.where(candidates.present, OK, ABSENT)).astype(np.int8)
-    present = candidates.present[block.owned_frames()[1]]
+    window, frame = block.owned_frames()
 
     # Columns are the breathing band and the heart band.
     range_m, rate_hz, quality = np.full((3, len(state), 2), np.nan, np.float32)
-    steps_rad = np.full((len(present), 2), np.nan, np.float32)
+    steps_rad = np.full((len(frame), 2), np.nan, np.float32)
     for column, band in enumerate(plan.bands):
         steps = kernels.phase_steps(block.profiles, cells[column], block.windows, band.filter.reach)
         series = kernels.band_pass(steps, band.filter)
         range_m[:, column] = plan.ranging.range_m[cells[column] % plan.bins]
         rate_hz[:, column] = ESTIMATORS[plan.settings.method](kernels, series, band)
         quality[:, column] = explained_share(kernels.fetch(series), rate_hz[:, column], band)
-        steps_rad[present, column] = block.stitch(steps, band.filter.reach)[present]
+        steps_rad[:, column] = block.pick(steps, window, frame - block.windows.starts[window] + band.filter.reach)
+    steps_rad[block.lost[frame] | ~candidates.present[window]] = np.nan
     return {"state": state, "range_m": range_m, "rate_hz": rate_hz, "quality": quality, "steps_rad": steps_rad}
 
 
-def link(plan: Plan, evidence: Evidence) -> list[Track]:
+def link(plan: Plan, kernels: Kernels, evidence: Evidence) -> list[Track]:
     ok = (evidence["state"] == OK)[:, None]
     range_m = np.where(ok, evidence["range_m"], np.nan)
     quality = np.where(ok, np.nan_to_num(evidence["quality"]), 0)

@@ -1,8 +1,12 @@
 """The two stages that every way of running calls: blocks to evidence, and evidence to tracks."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from gpuvitals._settings import Settings, one_of
+from gpuvitals.kernels._interface import Kernels
 from gpuvitals.signal import _single_cell
 from gpuvitals.signal._block import Block
 from gpuvitals.signal._candidates import Candidates, find_candidates
@@ -10,13 +14,25 @@ from gpuvitals.signal._estimators import ESTIMATORS
 from gpuvitals.signal._plan import Plan
 from gpuvitals.signal._selectors import SELECTORS
 from gpuvitals.signal._tracks import Evidence, Track
+from gpuvitals.signal.fused import _gather, _link
+from gpuvitals.signal.fused._beats import SOURCES
 
-METHODS = dict.fromkeys(ESTIMATORS, _single_cell)
+
+class _Method(NamedTuple):
+    gather: Callable[[Block, Candidates, np.ndarray], Evidence]
+    link: Callable[[Plan, Kernels, Evidence], list[Track]]
+
+
+METHODS = {"fused": _Method(_gather.gather, _link.link)} | dict.fromkeys(
+    ESTIMATORS, _Method(_single_cell.gather, _single_cell.link)
+)
 
 
 def check_names(settings: Settings) -> None:
     one_of("method", settings.method, METHODS)
-    one_of("selector", settings.select, SELECTORS)
+    one_of("signal for beats", settings.beats, SOURCES)
+    if settings.select is not None:
+        one_of("selector", settings.select, SELECTORS)
 
 
 def gather(block: Block) -> Evidence:
@@ -24,7 +40,7 @@ def gather(block: Block) -> Evidence:
     filters = tuple(band.filter for band in block.plan.bands)
     mpc = block.kernels.coherency(block.profiles, candidates.cells, block.windows, filters)
     evidence = METHODS[block.plan.settings.method].gather(block, candidates, mpc)
-    return evidence | _maps(block, candidates, mpc) | {"valid": block.valid[block.owned_frames()[0]]}
+    return evidence | _maps(block, candidates, mpc) | {"valid": block.valid[block.owned_frames()[1]]}
 
 
 def join(blocks: list[Evidence]) -> Evidence:
@@ -32,8 +48,8 @@ def join(blocks: list[Evidence]) -> Evidence:
     return {key: np.concatenate([block.pop(key) for block in blocks]) for key in list(blocks[0])}
 
 
-def link(plan: Plan, evidence: Evidence) -> list[Track]:
-    return METHODS[plan.settings.method].link(plan, evidence)
+def link(plan: Plan, kernels: Kernels, evidence: Evidence) -> list[Track]:
+    return METHODS[plan.settings.method].link(plan, kernels, evidence)
 
 
 def _maps(block: Block, candidates: Candidates, mpc: np.ndarray) -> Evidence:

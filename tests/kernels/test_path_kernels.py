@@ -25,4 +25,5 @@ def test_the_posterior_sums_over_every_path(kernels, steps, states):
     expected = np.zeros((steps, states))
     for path in map(np.array, itertools.product(range(states), repeat=steps)):
         expected[np.arange(steps), path] += likelihood[np.arange(steps), path].prod() * move[path[:-1], path[1:]].prod()
-    np.testing.assert_allclose(kernels.posterior(likelihood, move), expected / expected[0].sum(), rtol=1e-4)
+    got = np.multiply(*kernels.forward_backward(likelihood, move))
+    np.testing.assert_allclose(got / got.sum(axis=1, keepdims=True), expected / expected[0].sum(), rtol=1e-4)

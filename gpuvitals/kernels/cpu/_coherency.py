@@ -13,7 +13,7 @@ def coherency(profiles: np.ndarray, cells: np.ndarray, windows: Windows, bands: 
     line, steps = scratch(2 * frames + 2), scratch(2, frames)
     for score, band in zip(scores, bands, strict=True):
         first = -windows.origin % band.step
-        taps, phases, magnitude = polyphase(band, frames // band.step + 1)
+        taps, phases, magnitude = polyphase(band.taps, band.step, frames // band.step + 1)
         _correlate(
             profiles.view(np.float32),
             cells.astype(np.int64),

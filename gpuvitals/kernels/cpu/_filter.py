@@ -1,8 +1,10 @@
 import numpy as np
 
+from gpuvitals.kernels._evidence import Blurs
 from gpuvitals.kernels._interface import BandFilter
 from gpuvitals.kernels.cpu._buffers import padded, scratch
 from gpuvitals.kernels.cpu._jit import helper, kernel
+from gpuvitals.kernels.cpu._maths import head
 from gpuvitals.kernels.cpu._simd import LANES, load, splat, store
 
 # Independent sums that hide the latency of a multiply-add.
@@ -11,15 +13,15 @@ _VECTORS = 6
 
 def band_pass(steps: np.ndarray, band: BandFilter) -> np.ndarray:
     out = np.empty((len(steps), (steps.shape[1] - len(band.taps)) // band.step + 1), np.float32)
-    _filter_rows(steps, *polyphase(band, out.shape[1]), out)
+    _filter_rows(steps, *polyphase(band.taps, band.step, out.shape[1]), out)
     return out
 
 
-def polyphase(band: BandFilter, outputs: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def polyphase(taps: np.ndarray, step: int, outputs: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The taps as (phase, tap), and room for the input's phases and for the output."""
-    taps = np.pad(band.taps.astype(np.float32), (0, -len(band.taps) % band.step)).reshape(-1, band.step).T.copy()
+    taps = np.pad(taps.astype(np.float32), (0, -len(taps) % step)).reshape(-1, step).T.copy()
     outputs = padded(outputs, _VECTORS)
-    return taps, scratch(band.step, padded(outputs + taps.shape[1])), scratch(outputs)
+    return taps, scratch(step, padded(outputs + taps.shape[1])), scratch(outputs)
 
 
 @helper
@@ -31,24 +33,60 @@ def decimate(series: np.ndarray, first: int, taps: np.ndarray, phases: np.ndarra
         for m in range(stride):
             phases[phase, m] = series[np.uint64(t)] if 0 <= t < len(series) else 0
             t += step
-    for m in range(0, len(out), _VECTORS * LANES):
-        a = b = c = d = e = f = splat(0)
-        for phase in range(step):
-            at = phase * stride + m
-            for j in range(taps.shape[1]):
-                tap = splat(taps[phase, j])
-                a += tap * load(phases, at + j)
-                b += tap * load(phases, at + j + LANES)
-                c += tap * load(phases, at + j + 2 * LANES)
-                d += tap * load(phases, at + j + 3 * LANES)
-                e += tap * load(phases, at + j + 4 * LANES)
-                f += tap * load(phases, at + j + 5 * LANES)
+    for m in range(0, len(out), LANES):
+        store(out, m, splat(0))
+    for phase in range(step):
+        _accumulate(phases, phase * stride, taps[phase], taps.shape[1], out, len(out))
+
+
+@helper
+def _accumulate(series: np.ndarray, first: int, taps: np.ndarray, tap_count: int, out: np.ndarray, count: int) -> None:
+    for m in range(0, count, _VECTORS * LANES):
+        a, b, c = load(out, m), load(out, m + LANES), load(out, m + 2 * LANES)
+        d, e, f = load(out, m + 3 * LANES), load(out, m + 4 * LANES), load(out, m + 5 * LANES)
+        for j in range(tap_count):
+            tap, at = splat(taps[j]), first + m + j
+            a += tap * load(series, at)
+            b += tap * load(series, at + LANES)
+            c += tap * load(series, at + 2 * LANES)
+            d += tap * load(series, at + 3 * LANES)
+            e += tap * load(series, at + 4 * LANES)
+            f += tap * load(series, at + 5 * LANES)
         store(out, m, a)
         store(out, m + LANES, b)
         store(out, m + 2 * LANES, c)
         store(out, m + 3 * LANES, d)
         store(out, m + 4 * LANES, e)
         store(out, m + 5 * LANES, f)
+
+
+Blurring = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+def blurring(blurs: Blurs, count: int) -> Blurring:
+    """The tables and the room that `blur` needs for signals of up to `count` samples."""
+    return blurs.taps, blurs.reach.astype(np.int64), scratch(room(count) + blurs.taps.shape[1] + 2 * LANES)
+
+
+def room(count: int) -> int:
+    """The length of a buffer that `blur` may write `count` samples to, and that may be read a little beyond."""
+    return padded(count + 2 * LANES, _VECTORS)
+
+
+@helper
+def blur(x: np.ndarray, count: int, blurs: Blurring, which: int, out: np.ndarray) -> None:
+    """`out` may be `x`. Past `count` it holds finite numbers of no meaning."""
+    taps, reaches, line = blurs
+    reach, whole = reaches[which], count + -count % (_VECTORS * LANES)
+    for t in range(0, reach, LANES):
+        store(line, t, splat(0))
+    for t in range(0, count, LANES):
+        store(line, reach + t, head(load(x, t), count - t))
+    for t in range(count, whole + reach, LANES):
+        store(line, reach + t, splat(0))
+    for t in range(0, whole, LANES):
+        store(out, t, splat(0))
+    _accumulate(line, np.int64(0), taps[which], 2 * reach + 1, out, count)
 
 
 @kernel

@@ -63,7 +63,8 @@ def _smallest_eigenvalue(ss: float, sx: float, sy: float, xx: float, xy: float, 
 
 
 @helper
-def static_offset(line: np.ndarray, first: int, length: int, points: np.ndarray) -> complex:
+def moments(line: np.ndarray, first: int, length: int, points: np.ndarray) -> tuple[float, ...]:
+    """Without outliers: the mean, and the central moments of x, y and s = x² + y²."""
     size = points.shape[1]
     for t in range(length):
         at = np.uint64(2 * (first + t))
@@ -77,11 +78,15 @@ def static_offset(line: np.ndarray, first: int, length: int, points: np.ndarray)
         s = x * x + y * y
         vxx, vxy, vyy, vsx, vsy, vss = vxx + x * x, vxy + x * y, vyy + y * y, vsx + s * x, vsy + s * y, vss + s * s
     xx, xy, yy = total(vxx) / count, total(vxy) / count, total(vyy) / count
+    return mx, my, xx, xy, yy, total(vsx) / count, total(vsy) / count, total(vss) / count - (xx + yy) * (xx + yy)
+
+
+@helper
+def static_offset(found: tuple[float, ...]) -> complex:
+    mx, my, xx, xy, yy, sx, sy, ss = found
     spread = xx + yy
     if not spread > 0:
         return 0j
-    sx, sy, ss = total(vsx) / count, total(vsy) / count, total(vss) / count - spread * spread
-
     half_gap = math.sqrt((xx - yy) * (xx - yy) / 4 + xy * xy)
     across, along = spread / 2 - half_gap, spread / 2 + half_gap
     scale = 2 * math.sqrt(spread)

@@ -36,13 +36,13 @@ def _chain(
     return count
 
 
-def posterior(likelihood: np.ndarray, move: np.ndarray) -> np.ndarray:
+def forward_backward(likelihood: np.ndarray, move: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     steps, states = likelihood.shape
     width = padded(states, GROUP // LANES)
-    weights, moves, chances = scratch(steps, width), scratch(states, width), scratch(steps, width)
-    weights[:, :states], moves[:, :states] = likelihood, move
-    _forward_backward(weights, moves, chances, scratch(width), scratch(width))
-    return chances[:, :states]
+    (weights, forward, backward), moves, ones = scratch(3, steps, width), scratch(states, width), scratch(width)
+    weights[:, :states], moves[:, :states], ones[:states] = likelihood, move, 1
+    _forward_backward(weights, moves, ones, forward, backward, scratch(width), scratch(width))
+    return forward[:, :states], backward[:, :states]
 
 
 @helper
@@ -64,16 +64,18 @@ def _moved(chances: np.ndarray, moves: np.ndarray, out: np.ndarray) -> None:
 
 @kernel
 def _forward_backward(
-    weights: np.ndarray, moves: np.ndarray, chances: np.ndarray, prior: np.ndarray, later: np.ndarray
+    weights: np.ndarray,
+    moves: np.ndarray,
+    ones: np.ndarray,
+    forward: np.ndarray,
+    backward: np.ndarray,
+    moved: np.ndarray,
+    later: np.ndarray,
 ) -> None:
-    for k in range(len(prior)):
-        prior[k] = 1
     for step in range(len(weights)):
-        _product(prior, weights[step], chances[step])
-        _moved(chances[step], moves, prior)
-    for k in range(len(prior)):
-        prior[k] = 1
+        _product(moved if step else ones, weights[step], forward[step])
+        _moved(forward[step], moves, moved)
     for step in range(len(weights) - 1, -1, -1):
-        _product(prior, chances[step], chances[step])
-        _product(prior, weights[step], later)
-        _moved(later, moves, prior)
+        _product(moved if step < len(weights) - 1 else ones, ones, backward[step])
+        _product(backward[step], weights[step], later)
+        _moved(later, moves, moved)

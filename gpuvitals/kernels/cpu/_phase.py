@@ -3,7 +3,7 @@ import numpy as np
 from gpuvitals.kernels._interface import Windows
 from gpuvitals.kernels.cpu._buffers import padded, scratch
 from gpuvitals.kernels.cpu._jit import kernel
-from gpuvitals.kernels.cpu._offset import static_offset
+from gpuvitals.kernels.cpu._offset import moments, static_offset
 from gpuvitals.kernels.cpu._polar import cut, polar_steps
 
 
@@ -29,6 +29,6 @@ def _correct(
 ) -> None:
     for row in range(len(cells)):
         cut(parts, cells[row], starts[row] - pad - 1, line)
-        polar_steps(line, static_offset(line, pad + 1, length, points), steps[0], steps[1])
+        polar_steps(line, static_offset(moments(line, pad + 1, length, points)), steps[0], steps[1])
         for t in range(out.shape[1]):
             out[row, t] = steps[1, t]

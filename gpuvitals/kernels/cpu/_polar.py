@@ -2,22 +2,10 @@
 
 import numpy as np
 
-from gpuvitals.kernels.cpu._jit import helper, inlined
-from gpuvitals.kernels.cpu._simd import LANES, copysign, fabs, load_pairs, sqrt, store, where_less
-
-_TINY = 1e-37
-
-
-@inlined
-def _atan2(y: float, x: float) -> float:
-    """Within 3e-7 rad, by the polynomial of Abramowitz and Stegun (1964), 4.4.49."""
-    ax, ay = fabs(x), fabs(y)
-    ratio = where_less(ax, ay, ax, ay) / (where_less(ax, ay, ay, ax) + _TINY)
-    s = ratio * ratio
-    poly = (((0.0028662257 * s - 0.0161657367) * s + 0.0429096138) * s - 0.0752896400) * s + 0.1065626393
-    angle = ratio + ratio * s * (((poly * s - 0.1420889944) * s + 0.1999355085) * s - 0.3333314528)
-    angle = where_less(ax, ay, np.pi / 2 - angle, angle)
-    return copysign(where_less(x, 0, np.pi - angle, angle), y)
+from gpuvitals.kernels._constants import TINY
+from gpuvitals.kernels.cpu._jit import helper
+from gpuvitals.kernels.cpu._maths import SMALLEST, atan2, head, least
+from gpuvitals.kernels.cpu._simd import LANES, load, load_pairs, sqrt, store, where_less
 
 
 @helper
@@ -40,9 +28,29 @@ def polar_steps(line: np.ndarray, offset: complex, magnitude: np.ndarray, phase:
         x0, y0 = load_pairs(line, 2 * t)
         x1, y1 = load_pairs(line, 2 * t + 2)
         size0, size1 = sqrt(x0 * x0 + y0 * y0), sqrt(x1 * x1 + y1 * y1)
-        smaller = where_less(size0, size1, size0, size1)
+        smaller = least(size0, size1)
         x0, y0, x1, y1 = x0 - offset.real, y0 - offset.imag, x1 - offset.real, y1 - offset.imag
         # The cross product of a sample and its change is exactly zero for a still one, fused or not.
-        turn = _atan2((y1 - y0) * x0 - (x1 - x0) * y0, x1 * x0 + y1 * y0)
-        store(magnitude, t, where_less(smaller, _TINY, 0, size1 - size0))
-        store(phase, t, where_less(smaller, _TINY, 0, turn))
+        turn = atan2((y1 - y0) * x0 - (x1 - x0) * y0, x1 * x0 + y1 * y0)
+        store(magnitude, t, where_less(smaller, SMALLEST, 0, size1 - size0))
+        store(phase, t, where_less(smaller, SMALLEST, 0, turn))
+
+
+@helper
+def average(parts: np.ndarray, row: int, group: int, line: np.ndarray) -> float:
+    """Fill `line` with the means of groups of a row's samples, over the largest mean's magnitude, which it returns.
+
+    A group with a lost sample is lost.
+    """
+    count, peak = parts.shape[1] // (2 * group), 0.0
+    for t in range(count):
+        x, y, whole = 0.0, 0.0, 1 / group
+        for k in range(np.uint64(2 * t * group), np.uint64(2 * (t + 1) * group), np.uint64(2)):
+            a, b = parts[row, np.uint64(k)], parts[row, np.uint64(k) + np.uint64(1)]
+            x, y, whole = x + a, y + b, whole if a != 0 or b != 0 else 0.0
+        line[2 * t], line[2 * t + 1] = x * whole, y * whole
+        peak = max(peak, (x * x + y * y) * whole * whole)
+    scale = np.sqrt(peak)
+    for k in range(0, 2 * count, LANES):
+        store(line, k, head(load(line, k) * (1 / (scale + TINY)), 2 * count - k))
+    return scale

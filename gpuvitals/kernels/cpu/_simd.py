@@ -208,3 +208,18 @@ def fabs(_: Any, value: Any) -> Any:
 @intrinsic
 def copysign(_: Any, value: Any, sign: Any) -> Any:
     return value(value, value), lambda context, builder, signature, arguments: _call(builder, "copysign", *arguments)
+
+
+@intrinsic
+def split_exponent(_: Any, value: Any) -> Any:
+    """A positive float32 vector as mantissas from 1 to 2, and exponents."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        integers = ir.VectorType(_INDEX, LANES)
+        bits = builder.bitcast(arguments[0], integers)
+        mantissa = builder.or_(builder.and_(bits, integers(0x007FFFFF)), integers(0x3F800000))
+        exponent = builder.sub(builder.lshr(bits, integers(23)), integers(127))
+        parts = [builder.bitcast(mantissa, arguments[0].type), builder.sitofp(exponent, arguments[0].type)]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(_SINGLES, 2)(_SINGLES), build

@@ -1,8 +1,30 @@
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
+from gpuvitals.kernels._constants import TINY
+from gpuvitals.kernels._evidence import Blurs
 from gpuvitals.kernels._interface import BandFilter
 
 
 def band_pass(steps: np.ndarray, band: BandFilter) -> np.ndarray:
-    taps = band.taps.astype(np.float64)
-    return np.array([np.correlate(row, taps)[:: band.step] for row in steps], np.float32)
+    return filtered(steps, band.taps, band.step).astype(np.float32)
+
+
+def filtered(x: np.ndarray, taps: np.ndarray, step: int = 1) -> np.ndarray:
+    """Every `step`-th of the outputs whose taps lie wholly inside, along the last axis."""
+    return sliding_window_view(x, len(taps), axis=-1)[..., ::step, :] @ taps.astype(np.float64)
+
+
+def averaged(series: np.ndarray, group: int) -> tuple[np.ndarray, np.ndarray]:
+    """The means of groups of samples, over each row's largest, and that largest. One lost sample loses its group."""
+    groups = series[:, : series.shape[1] // group * group].reshape(len(series), series.shape[1] // group, group)
+    z = groups.mean(axis=2, dtype=np.complex128) * (groups != 0).all(axis=2)
+    scale = np.abs(z).max(axis=1)
+    return z / (scale[:, None] + TINY), scale
+
+
+def blur(x: np.ndarray, blurs: Blurs, which: int, step: int = 1, beyond: int = 0) -> np.ndarray:
+    """Along the last axis, at every `step`-th sample up to `beyond` past the last."""
+    reach = blurs.reach[which]
+    margins = [(0, 0)] * (x.ndim - 1) + [(reach, reach + beyond)]
+    return filtered(np.pad(x, margins), blurs.taps[which, : 2 * reach + 1], step)

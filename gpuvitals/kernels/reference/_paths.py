@@ -20,13 +20,13 @@ def beat_chain(score: np.ndarray, period: np.ndarray, stiffness: float) -> np.nd
     return np.array(beats[::-1], np.int64)
 
 
-def posterior(likelihood: np.ndarray, move: np.ndarray) -> np.ndarray:
-    forward, backward = np.ones((2, *likelihood.shape))
+def forward_backward(likelihood: np.ndarray, move: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    forward, backward = _normalised(np.ones((2, *likelihood.shape)))
     for step in range(len(likelihood)):
         forward[step] = _normalised(likelihood[step] * (forward[step - 1] @ move if step else 1))
     for step in reversed(range(len(likelihood) - 1)):
         backward[step] = _normalised(move @ (backward[step + 1] * likelihood[step + 1]))
-    return _normalised(forward * backward).astype(np.float32)
+    return forward.astype(np.float32), backward.astype(np.float32)
 
 
 def _normalised(weights: np.ndarray) -> np.ndarray:

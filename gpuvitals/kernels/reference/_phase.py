@@ -28,7 +28,7 @@ def turns(z: np.ndarray, offset: complex) -> np.ndarray:
 
 def static_offset(z: np.ndarray) -> complex:
     """The point that the samples turn about: the origin, unless they show a better one."""
-    z = _without_outliers(z)
+    z = without_outliers(z)
     mean = z.mean()
     x, y = (z - mean).real, (z - mean).imag
     square = x * x + y * y
@@ -55,7 +55,7 @@ def static_offset(z: np.ndarray) -> complex:
     return 0j
 
 
-def _without_outliers(z: np.ndarray) -> np.ndarray:
+def without_outliers(z: np.ndarray) -> np.ndarray:
     for _ in range(OUTLIER_ROUNDS):
         distance = np.abs(z - z.mean())
         z = z[distance <= OUTLIER_DISTANCES * distance.mean()]

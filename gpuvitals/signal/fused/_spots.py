@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpuvitals.kernels._interface import Resident
 from gpuvitals.signal._block import Block
 from gpuvitals.signal._candidates import Candidates
 from gpuvitals.signal._plan import Plan
@@ -32,11 +33,18 @@ class Spots:
     power: np.ndarray
     """(spot, member): moving power; zero for a member that is not the spot's."""
 
+    def series(self, block: Block, spots: np.ndarray, members: np.ndarray, pad: int) -> Resident:
+        """The samples of one member of each of some spots, in its window and `pad` frames to either side."""
+        starts, length = block.windows.starts[self.window[spots]] - pad, block.windows.length + 2 * pad
+        return block.kernels.beams(block.profiles, self.cells[spots, members], self.weights[spots], starts, length)
+
 
 def find_spots(block: Block, candidates: Candidates) -> Spots:
     plan = block.plan
     variance = candidates.movement.variance.reshape(plan.channels, plan.bins, -1)
     window, bins, owned = _range_peaks(variance.mean(axis=0).T, candidates.floor, plan)
+    whole = ~block.gaps()[window]
+    window, bins, owned = window[whole], bins[whole], owned[whole]
     cells = bins[:, :, None] + plan.bins * np.arange(plan.channels)
 
     # Channels of unknown position with no range may be anything, such as the subcarriers of a link.
@@ -85,4 +93,5 @@ def _range_peaks(power: np.ndarray, floor: np.ndarray, plan: Plan) -> tuple[np.n
 
 def _ordered(window: np.ndarray, sources: Sources, cells: np.ndarray, bins: np.ndarray, power: np.ndarray) -> Spots:
     order = np.lexsort((-power.max(axis=1), window))
+    order = order[power[order].any(axis=1)]
     return Spots(window[order], sources.sine[order], cells[order], sources.weights[order], bins[order], power[order])

@@ -1,0 +1,60 @@
+"""One person's breathing rate through time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuvitals.kernels._interface import Kernels
+from gpuvitals.signal._bands import Band
+from gpuvitals.signal.fused._breath_evidence import GRID_STEP_PER_MIN, rate_grid
+from gpuvitals.signal.fused._series import Timeline, chance, posterior
+
+_SCORE_FLOOR = 0.05
+"""Keeps one bad window from vetoing a rate."""
+_EVIDENCE_PER_S = 0.4
+"""Windows overlap, so each counts for little."""
+_WANDER_PER_MIN = 0.35
+"""The scale of the rate's change in a second."""
+_JUMP_PER_S = 1e-4
+_NEAR_PER_MIN = 2.0
+_SMOOTHING_S = 30.0
+"""The rate is the peak, near the track, of the scores' mean over a Hann window this long."""
+_EDGE_PER_MIN = 0.5
+_QUALITY = (-6.5, 3.8, 19.1)
+"""Of the posterior's mass near the track, and the mean score's peak."""
+
+
+class BreathTrack(NamedTuple):
+    per_min: np.ndarray
+    """NaN outside the band."""
+    quality: np.ndarray
+    score: np.ndarray
+    """The window's own, at the rate."""
+    mean_score: np.ndarray
+    sways: np.ndarray
+    """The window's best tone lies below the band."""
+
+
+def track_breathing(kernels: Kernels, score: np.ndarray, timeline: Timeline, band: Band) -> BreathTrack:
+    grid, rows = rate_grid(band), np.arange(len(score))
+    chances = _chances(kernels, score, timeline, grid)
+    near = np.abs(grid - grid[chances.argmax(axis=1), None]) <= _NEAR_PER_MIN + 1e-3
+    mean = timeline.mean(score, _SMOOTHING_S)
+    at = np.where(near, mean, -1).argmax(axis=1).clip(1, len(grid) - 2)
+    below, top, above = (mean[rows, at + step] for step in (-1, 0, 1))
+    shift = np.clip((below - above) / (2 * np.minimum(below - 2 * top + above, -1e-9)), -1, 1)
+    per_min = grid[at] + GRID_STEP_PER_MIN * shift
+    inside = (per_min > 60 * band.low_hz - _EDGE_PER_MIN) & (per_min < 60 * band.high_hz + _EDGE_PER_MIN)
+    quality = inside * chance([(chances * near).sum(axis=1), top], _QUALITY)
+    sways = grid[score.argmax(axis=1)] <= 60 * band.low_hz + 1e-3
+    return BreathTrack(np.where(inside, per_min, np.nan), quality, score[rows, at], top, sways)
+
+
+def _chances(kernels: Kernels, score: np.ndarray, timeline: Timeline, grid: np.ndarray) -> np.ndarray:
+    hop_s = timeline.hop_s
+    likelihood = timeline.spread((score + _SCORE_FLOOR) ** np.float32(min(_EVIDENCE_PER_S * hop_s, 8)), 1)
+    # The odds of a neighbouring rate grow with the hop, so that the spread in a second stays about the same.
+    move = np.exp(-np.abs(grid[:, None] - grid) / (_WANDER_PER_MIN * max(hop_s, 1) ** 0.5)) * min(hop_s, 1)
+    np.fill_diagonal(move, 1)
+    move = move / move.sum(axis=1).max() + _JUMP_PER_S * hop_s / len(grid)
+    return posterior(*kernels.forward_backward(likelihood, move))[timeline.places]

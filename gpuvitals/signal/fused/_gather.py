@@ -1,0 +1,75 @@
+"""One block to evidence: a row for each spot of each window, and the waveforms of the frames that it answers for."""
+
+import numpy as np
+
+from gpuvitals.kernels._constants import TINY
+from gpuvitals.kernels._interface import Resident, Windows
+from gpuvitals.signal._block import Block
+from gpuvitals.signal._candidates import Candidates
+from gpuvitals.signal._selectors import SELECTORS
+from gpuvitals.signal._tracks import Evidence
+from gpuvitals.signal.fused._breath_evidence import breath_evidence
+from gpuvitals.signal.fused._pulse_design import pulse_design
+from gpuvitals.signal.fused._pulse_track import PulseEvidence
+from gpuvitals.signal.fused._spots import Spots, find_spots
+
+_POWER_IN_MERIT = 0.25
+"""Smoothness decides; power breaks the tie where fast movement makes every cell rough."""
+_PAD_S = 2.0
+
+
+def gather(block: Block, candidates: Candidates, mpc: np.ndarray) -> Evidence:
+    plan, spots = block.plan, find_spots(block, candidates)
+    breathing_merit, heart_merit = _merits(block, candidates, mpc, spots)
+    breathing, clearest = breath_evidence(block, spots, breathing_merit)
+    rows, strongest, pulsing = np.arange(len(spots.window)), spots.power.argmax(axis=1), heart_merit.argmax(axis=1)
+    evidence = {
+        "gap": block.gaps(),
+        "window": block.numbers[spots.window],
+        "range_m": plan.ranging.range_m[spots.bins[rows, strongest]],
+        "heart_range_m": plan.ranging.range_m[spots.bins[rows, pulsing]],
+        "sine": spots.sine,
+        "power": spots.power[rows, strongest],
+    } | {f"breath_{name}": values for name, values in breathing._asdict().items()}
+
+    # Columns: phase steps for the displacement and for the heartbeat; the pulse's waveform and its envelope.
+    spot, frame = block.owned_frames(spots.window)
+    waves = np.full((len(frame), 4), np.nan, np.float32)
+    pad = round(_PAD_S * plan.frame_rate_hz)
+    waves[:, 0] = _steps(block, spots, spots.series(block, rows, clearest, pad), pad, spot, frame)
+    if plan.heart is not None:
+        design = pulse_design(plan.heart, plan.breathing, plan.frame_rate_hz, plan.window_frames)
+        series = spots.series(block, rows, pulsing, design.pad_frames)
+        waves[:, 1] = _steps(block, spots, series, design.pad_frames, spot, frame)
+        power, beats, roughness = block.kernels.pulse_spectra(series, design.signals)
+        score, breathing_bin, regularity = block.kernels.pulse_scores(power, design.lines)
+        pulse = PulseEvidence(np.ascontiguousarray(score), 60 * design.bin_hz * breathing_bin, regularity, roughness)
+        evidence |= {f"pulse_{name}": values for name, values in pulse._asdict().items()}
+        sample = (frame - block.windows.starts[spots.window[spot]] + design.pad_frames) // design.signals.group - 1
+        waves[:, 2:] = block.pick(beats, 2 * spot[:, None] + np.arange(2), sample[:, None])
+    waves[block.lost[frame]] = np.nan
+    return evidence | {"waves": waves}
+
+
+def _merits(block: Block, candidates: Candidates, mpc: np.ndarray, spots: Spots) -> tuple[np.ndarray, np.ndarray]:
+    """How much each (spot, member) is wanted, for breathing and for the pulse."""
+    at = spots.cells, spots.window[:, None, None]
+    variance, roughness = (x[at].sum(axis=2, dtype=np.float64) for x in candidates.movement)
+    own = variance / (roughness + TINY) * spots.power**_POWER_IN_MERIT, spots.power
+    if block.plan.settings.select is None:
+        return own
+    scores = SELECTORS[block.plan.settings.select](block, candidates, mpc)
+    by_cell = np.zeros((len(scores), *candidates.movement.variance.shape), np.float32)
+    by_cell[:, candidates.cells] = np.where(candidates.chosen, scores, 0)
+    # Members that are no candidates follow those that are, in their usual order.
+    ranked = [
+        by_cell[band][at].max(axis=2) * (merit > 0) + 1e-6 * merit / (merit.max(axis=1, keepdims=True) + TINY)
+        for band, merit in ((0, own[0]), (-1, own[1]))
+    ]
+    return ranked[0], ranked[1]
+
+
+def _steps(block: Block, spots: Spots, series: Resident, pad: int, spot: np.ndarray, frame: np.ndarray) -> np.ndarray:
+    rows = np.arange(len(spots.window))
+    steps = block.kernels.phase_steps(series, rows, Windows(np.full(len(rows), pad), block.windows.length), pad)
+    return block.pick(steps, spot, frame - block.windows.starts[spots.window[spot]] + pad)
