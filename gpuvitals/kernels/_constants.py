@@ -56,6 +56,8 @@ PURE_TONE = 6.0
 """Added where one line holds all of the wave's power: a pulse with no harmonics."""
 REGULAR = 0.6
 """Breathing whose line holds this share of the velocity's power has harmonics sharp enough to mask."""
+DISCERNIBLE = 0.15
+"""Envelopes swell twice a breath, so twice the rate of even this irregular a breathing is masked."""
 MASK_WIDTH = 0.04
 """Half the width of the mask on a harmonic, as a share of its frequency."""
 FALLING = 0.75

@@ -44,6 +44,14 @@ def test_pure_tones_are_neither_halved_nor_doubled(tmp_path, breaths, beats, fra
     np.testing.assert_allclose(rates.heart_bpm, beats, atol=1)
 
 
+@pytest.mark.parametrize("sizes_mm", [(0.08, 0.1, 0.02), (0.08, 0.05, 0.08)])
+def test_a_strong_harmonic_is_not_taken_for_the_pulse(tmp_path, sizes_mm):
+    turn = 2 * np.pi * np.arange(1800) / 36 / 60
+    pulse_mm = sum(size * np.sin(k * 55 * turn + k) for k, size in enumerate(sizes_mm, 1))
+    rates = gpuvitals.process(cw(tmp_path, 1.5 * np.sin(12 * turn) + pulse_mm, 36)).rates
+    np.testing.assert_allclose(rates.heart_bpm, 55, atol=1)
+
+
 @pytest.mark.parametrize(("name", "kind"), KINDS)
 def test_breathing_harmonics_are_no_pulse(tmp_path, name, kind):
     person = Person(breathing_per_min=18, breathing_mm=6, heart_mm=0)
@@ -78,7 +86,7 @@ def test_states(tmp_path):
 
 
 def test_lost_frames_are_never_motion(tmp_path):
-    recording, truth = simulated(tmp_path, "a.npy", "cw", duration_s=120)
+    _, truth = simulated(tmp_path, "a.npy", "cw", duration_s=120)
     z = np.load(tmp_path / "a.npy")
     for start, length in [(100, 1), (300, 5), (500, 12), (700, 19), (1500, 200)]:
         z[start : start + length] = np.nan

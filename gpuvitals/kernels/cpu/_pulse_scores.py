@@ -8,6 +8,7 @@ from gpuvitals.kernels._constants import (
     BLUR_HARMONIC,
     BLUR_LINE,
     BLUR_NARROW,
+    DISCERNIBLE,
     FALLING,
     MASK_WIDTH,
     NOISE_LEVEL,
@@ -95,12 +96,14 @@ def _background(spectrum: np.ndarray, tables: tuple[np.ndarray, ...], out: np.nd
 
 
 @helper
-def _mask(lines: np.ndarray, smooth: np.ndarray, bins: int, breathing_bin: float, strength: float) -> None:
+def _mask(lines: np.ndarray, smooth: np.ndarray, bins: int, breathing_bin: float, regularity: float) -> None:
+    strength, least_strength = min(regularity / REGULAR, 1.0), min(regularity / DISCERNIBLE, 1.0)
     for number in range(1, int(bins / breathing_bin + 0.5) + 1):
         centre, fall = number * breathing_bin, 1.0
         if number > 1:
             fall -= (_at(smooth, bins, centre) + TINY) / (_at(smooth, bins, centre - breathing_bin) + TINY)
-        depth, reach = strength * min(fall / FALLING, 1.0), min(_MASK_REACH * centre, breathing_bin / 2)
+        depth = max(strength * strength * min(fall / FALLING, 1.0), least_strength * least_strength * (number <= 2))
+        reach = min(_MASK_REACH * centre, breathing_bin / 2)
         if depth > 0:
             for k in range(math.ceil(centre - reach), min(math.ceil(centre + reach), bins)):
                 if lines[k] > 0:
@@ -144,9 +147,8 @@ def _scores(
             if found[1] > share:
                 velocity, place, share = signal, found[0], found[1]
         breathing[0, row], breathing[1, row] = place, share * line_width
-        strength = min(share * line_width / REGULAR, 1.0)
         blur(spectra[velocity], bins, blurs, np.int64(BLUR_HARMONIC), spare)
-        _mask(lines, spare, bins, place, strength * strength)
+        _mask(lines, spare, bins, place, share * line_width)
 
         blur(spectra[0], bins, blurs, np.int64(BLUR_LINE), spare)
         scale = line_width / _sum(spectra[0], bins)

@@ -6,6 +6,7 @@ from gpuvitals.kernels._constants import (
     BLUR_HARMONIC,
     BLUR_LINE,
     BLUR_NARROW,
+    DISCERNIBLE,
     FALLING,
     MASK_WIDTH,
     NOISE_LEVEL,
@@ -64,4 +65,5 @@ def _mask(velocity: np.ndarray, breathing_bin: float, regularity: float, design:
     smooth = blur(velocity, design.blurs, BLUR_HARMONIC) + TINY
     fall = np.where(number > 1, 1 - _at(smooth, number * breathing_bin) / _at(smooth, (number - 1) * breathing_bin), 1)
     near = np.exp(-0.5 * ((bins / (number * breathing_bin) - 1) / MASK_WIDTH) ** 4)
-    return min(regularity / REGULAR, 1) ** 2 * np.clip(fall / FALLING, 0, 1) * near
+    depth = min(regularity / REGULAR, 1) ** 2 * np.clip(fall / FALLING, 0, 1)
+    return np.maximum(depth, (number <= 2) * min(regularity / DISCERNIBLE, 1) ** 2) * near

@@ -10,7 +10,7 @@ from gpuvitals.signal._selectors import SELECTORS
 from gpuvitals.signal._tracks import Evidence
 from gpuvitals.signal.fused._breath_evidence import breath_evidence
 from gpuvitals.signal.fused._pulse_design import pulse_design
-from gpuvitals.signal.fused._pulse_track import PulseEvidence
+from gpuvitals.signal.fused._pulse_evidence import pulse_evidence
 from gpuvitals.signal.fused._spots import Spots, find_spots
 
 _POWER_IN_MERIT = 0.25
@@ -42,8 +42,7 @@ def gather(block: Block, candidates: Candidates, mpc: np.ndarray) -> Evidence:
         series = spots.series(block, rows, pulsing, design.pad_frames)
         waves[:, 1] = _steps(block, spots, series, design.pad_frames, spot, frame)
         power, beats, roughness = block.kernels.pulse_spectra(series, design.signals)
-        score, breathing_bin, regularity = block.kernels.pulse_scores(power, design.lines)
-        pulse = PulseEvidence(np.ascontiguousarray(score), 60 * design.bin_hz * breathing_bin, regularity, roughness)
+        pulse = pulse_evidence(block.kernels, power, roughness, design)
         evidence |= {f"pulse_{name}": values for name, values in pulse._asdict().items()}
         sample = (frame - block.windows.starts[spots.window[spot]] + design.pad_frames) // design.signals.group - 1
         waves[:, 2:] = block.pick(beats, 2 * spot[:, None] + np.arange(2), sample[:, None])

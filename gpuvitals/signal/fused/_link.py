@@ -13,7 +13,8 @@ from gpuvitals.signal.fused._breath_evidence import BreathEvidence
 from gpuvitals.signal.fused._breath_track import track_breathing
 from gpuvitals.signal.fused._counting import counted_bpm
 from gpuvitals.signal.fused._identity import Sightings, people
-from gpuvitals.signal.fused._pulse_track import PulseEvidence, track_pulse
+from gpuvitals.signal.fused._pulse_evidence import PulseEvidence
+from gpuvitals.signal.fused._pulse_track import track_pulse
 from gpuvitals.signal.fused._series import Timeline
 from gpuvitals.signal.fused._states import find_states
 

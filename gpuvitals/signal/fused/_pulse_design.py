@@ -12,14 +12,14 @@ from gpuvitals.signal._bands import Band
 from gpuvitals.signal.fused._series import blurred, gaussian
 
 _PAD_S = 2.0
-_HIGHEST_RATE_HZ = 70.0
+_HIGHEST_RATE_HZ = 50.0
 
 _FADE_S = 0.4
 _WAVE_HZ, _WAVE_LEVEL_S = (0.9, 8.0), 0.12
 """The chest's acceleration: the shape of the beat."""
 _SWELL_HZ, _SWELL_LEVEL_S = 2.1, 0.7
 """Its slow part alone, which is all that noise leaves of a weak pulse."""
-_SHAKE_HZ = (8.0, 17.0)
+_SHAKE_HZ = (10.0, 25.0)
 """The band of z'' whose envelope marks each beat's vibration. It needs no centre."""
 _KICK_HZ = (2.0, 6.0)
 """The band of the acceleration whose envelope marks each beat's recoil."""
@@ -38,11 +38,13 @@ _VELOCITY_HZ, _SLOWEST_FAVOURED_HZ = 3.0, 0.15
 
 _GRID_STEP = 0.01
 """Between neighbouring rates, as a share."""
-_HARMONICS, _HARMONIC_DECAY = 6, 0.66
+_HARMONICS, _HARMONIC_DECAY = 5, 0.66
 _TOOTH_SHARE, _TOOTH_HZ = 0.025, 0.022
 """A tooth's sigma: the rate's wander within a window, and its least value."""
-_GAP_WEIGHT, _GAP_SHARE = 0.35, 0.15
+_GAP_WEIGHT, _GAP_SHARE = 0.5, 0.07
 """Power halfway between harmonics counts against a rate. This is what refuses a doubled pulse."""
+_THIRDS_WEIGHT = 0.6
+"""So does power at a third and two thirds of a rate, where that third is itself in the band."""
 
 
 class Design(NamedTuple):
@@ -135,4 +137,7 @@ def _comb(hz: np.ndarray, rate_hz: np.ndarray, bin_hz: float) -> np.ndarray:
     for k in range(1, _HARMONICS + 1):
         on = tooth(k * rate_hz, np.hypot(_TOOTH_SHARE * k * rate_hz, _TOOTH_HZ))
         comb += _HARMONIC_DECAY ** (k - 1) * (on - _GAP_WEIGHT * tooth((k - 0.5) * rate_hz, _GAP_SHARE * rate_hz))
+    could_be_tripled = np.clip(10 * (rate_hz / (3 * rate_hz[0]) - 0.9), 0, 1)
+    for third in (1, 2):
+        comb -= _THIRDS_WEIGHT * tooth(third * rate_hz / 3, _TOOTH_SHARE * rate_hz / 2) * could_be_tripled
     return comb

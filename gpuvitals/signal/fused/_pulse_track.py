@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from gpuvitals.kernels._constants import DISCERNIBLE
 from gpuvitals.kernels._interface import Kernels
 from gpuvitals.signal._bands import Band
 from gpuvitals.signal.fused._pulse_design import rate_grid_bpm
+from gpuvitals.signal.fused._pulse_evidence import PulseEvidence
 from gpuvitals.signal.fused._series import Timeline, blurred, chance, gaussian, posterior
 
 _GAIN_PER_S = 0.2
@@ -27,17 +29,8 @@ _FADED = 1.5
 """The long mean of the score counts for at most this many short ones, so that a pulse that ends is let go."""
 _SAME_TRACK = 0.2
 """Windows whose log rates differ by more are left out of those means."""
-_QUALITY = (-8.1, 4.4, -1.1, -2.8, -13.2)
+_QUALITY = (-6.3, 4.1, -0.7, -5.0, -14.5)
 """Of log strength, log posterior away from the peak, lock to breathing, and roughness over strength."""
-
-
-class PulseEvidence(NamedTuple):
-    """One row a spot."""
-
-    score: np.ndarray
-    breathing_per_min: np.ndarray
-    regularity: np.ndarray
-    roughness: np.ndarray
 
 
 class PulseTrack(NamedTuple):
@@ -58,7 +51,9 @@ def track_pulse(kernels: Kernels, seen: PulseEvidence, timeline: Timeline, band:
     bpm = np.exp(log_rate)
 
     breathing = np.maximum(seen.breathing_per_min, 1)
-    lock = seen.regularity**2 * np.exp(-0.5 * ((bpm - np.round(bpm / breathing) * breathing) / _LOCK_BPM) ** 2)
+    multiple = np.round(bpm / breathing)
+    suspect = np.where(multiple <= 2, np.minimum(seen.regularity / DISCERNIBLE, 1), seen.regularity * seen.company) ** 2
+    lock = suspect * np.exp(-0.5 * ((bpm - multiple * breathing) / _LOCK_BPM) ** 2)
     long_score, long_lock = _along_track([score, lock], log_rate, timeline, _LONG_S)
     short_score, noisiness = _along_track([score, seen.roughness**2], log_rate, timeline, _SHORT_S)
     strength = np.maximum(np.minimum(long_score, _FADED * short_score), 0.3)

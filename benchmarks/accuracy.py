@@ -1,0 +1,142 @@
+"""Scores gpuvitals on the recordings that GPUVITALS_RECORDINGS names, and rewrites the tables in docs/accuracy.md."""
+
+import logging
+import os
+import re
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import ablations
+import numpy as np
+import pandas as pd
+
+import gpuvitals
+
+PAGE = Path(__file__).parents[1] / "docs" / "accuracy.md"
+HEART_SETS = ["real/bgt60-ecg", "real/phase-ecg", "real/ltr11-ecg"]
+BREATHING_SETS = ["real/a121-belt", "real/ofdm-paced", "real/ofdm-outliers", "real/bgt60-offset", "real/x4-belt"]
+PUBLISHED = ["ssm", "fft", "zero-crossing"]
+ERRORS = {"heart": "heart_mae_bpm", "breathing": "breathing_mae_per_min"}
+RATES = {"heart": ("heart_bpm", 5), "breathing": ("breathing_per_min", 2)}
+
+
+class Scorer:
+    def __init__(self, root: Path) -> None:
+        self.root = root
+
+    def run(self, name: str, **options: Any) -> dict[Path, gpuvitals.Results]:
+        cases = sorted(path.parent for path in (self.root / name).rglob("reference.csv"))
+        captures = [next(path for path in sorted(case.glob("capture.*")) if path.suffix != ".cfg") for case in cases]
+        return {path.parent: gpuvitals.process(path, workers=1, **options) for path in captures}
+
+    def agreement(self, results: dict[Path, gpuvitals.Results], file: str = "reference.csv", offset_s: Any = 0) -> Any:
+        references = {str(number): case / file for number, case in enumerate(results)}
+        found = gpuvitals.evaluate(dict(zip(references, results.values(), strict=True)), references, offset_s=offset_s)
+        assert (found.summary.status == "ok").all(), found.summary.error.dropna()
+        return found
+
+    def cell(self, results: dict[Path, gpuvitals.Results], vital: str) -> str:
+        if not results:
+            return "–"
+        pooled = self.agreement(results).pooled
+        return " / ".join(number(pooled[key]) for key in (ERRORS[vital], f"{vital}_coverage", f"{vital}_correct"))
+
+
+def number(value: float, decimals: int = 2) -> str:
+    return "–" if pd.isna(value) else f"{value:.{decimals}f}"
+
+
+def table(heading: list[str], rows: Iterable[list[str]]) -> str:
+    lines = ["| " + " | ".join(row) + " |" for row in (heading, *rows)]
+    return "\n".join([lines[0], "|" + "---|" * len(heading), *lines[1:]])
+
+
+def label(name: str) -> str:
+    return f"`{name.split('/')[1]}`"
+
+
+def real(scorer: Scorer, sets: list[str], vital: str) -> dict[str, str]:
+    own, published = [], []
+    for name in sets:
+        results = scorer.run(name)
+        halves = [dict(list(results.items())[first::2]) for first in (0, 1)]
+        own.append([label(name), str(len(results)), *(scorer.cell(part, vital) for part in (results, *halves))])
+        others = [scorer.cell(scorer.run(name, method=method, min_quality=0), vital) for method in PUBLISHED]
+        published.append([label(name), own[-1][2], *others])
+    return {
+        vital: table(["Set", "Recordings", "All", "Tuning half", "Other half"], own),
+        f"{vital}-published": table(["Set", "`fused`", *(f"MPC, `{method}`" for method in PUBLISHED)], published),
+    }
+
+
+def scenes(scorer: Scorer) -> str:
+    rows = []
+    for name in ["real/ofdm-empty", *(f"simulated/{p.name}" for p in sorted((scorer.root / "simulated").iterdir()))]:
+        results, published = scorer.run(name), scorer.run(name, method="ssm", min_quality=0)
+        pooled = scorer.agreement(results).pooled
+        others = [number(pooled[key]) for key in ("false_rate", "state_agreement", "ghosts")]
+        rates = [scorer.cell(results, vital) for vital in ("breathing", "heart")]
+        theirs = scorer.agreement(published).pooled
+        beside = " / ".join(number(theirs[key]) for key in ("breathing_correct", "heart_correct", "false_rate"))
+        rows.append([f"`{name}`", *(cell.replace("– / – / –", "–") for cell in rates), *others, beside])
+    return table(["Set", "Breathing", "Heart", "False", "States", "Ghosts", "MPC, `ssm`"], rows)
+
+
+def beats(scorer: Scorer) -> str:
+    rows = []
+    for name in ["simulated/beats", *HEART_SETS]:
+        file, offset_s = ("ecg-beats.csv", "auto") if name in HEART_SETS else ("reference-beats.csv", 0)
+        cells = []
+        for source in ("auto", "acceleration", "waveform"):
+            results = scorer.run(name, beats=source)
+            summary = scorer.agreement(results, file, offset_s).summary
+            aligned = summary.offset_method.isin(["beat intervals"]) | (offset_s == 0)
+            kept = {case: found for (case, found), keep in zip(results.items(), aligned, strict=True) if keep}
+            error_ms = scorer.agreement(kept, file, offset_s).pooled.interval_error_ms if kept else np.nan
+            cells.append(f"{number(error_ms, 1)} ms; {len(kept)} of {sum(len(r.beats) > 0 for r in results.values())}")
+        rows.append([f"`{name}`", str(len(results)), *cells])
+    return table(["Set", "Recordings", "`auto`", "`acceleration`", "`waveform`"], rows)
+
+
+def calibration(scorer: Scorer) -> str:
+    edges, columns = [0, 0.2, 0.5, 0.8, 0.95, 1], []
+    for vital, sets in (("heart", HEART_SETS), ("breathing", BREATHING_SETS)):
+        rate, limit = RATES[vital]
+        pairs = pd.concat(scorer.agreement(scorer.run(name, min_quality=0)).pairs for name in sets)
+        error = (pairs[rate] - pairs[f"reference_{rate}"]).abs().dropna()
+        quality = pairs[f"{vital}_quality"][(pairs[rate] - pairs[f"reference_{rate}"]).notna()]
+        groups = error.groupby(pd.cut(quality, edges, include_lowest=True).to_numpy(), observed=False)
+        columns.append([f"{len(e)} / {number(e.mean())} / {number((e <= limit).mean())}" for _, e in groups])
+    bands = [f"{low:g} to {high:g}" for low, high in zip(edges, edges[1:], strict=False)]  # noqa: RUF007
+    return table(["Quality", "Heart", "Breathing"], map(list, zip(bands, *columns, strict=True)))
+
+
+def ablation(scorer: Scorer, variants: dict[str, ablations.Variant], sets: list[str], vital: str) -> str:
+    rows = []
+    for title, variant in variants.items():
+        with ablations.applied(variant) as options:
+            rows.append([title, *(scorer.cell(scorer.run(name, **options), vital) for name in sets)])
+    return table(["Variant", *map(label, sets)], rows)
+
+
+def main() -> None:
+    if "GPUVITALS_RECORDINGS" not in os.environ:
+        sys.exit("Set GPUVITALS_RECORDINGS to the folder that holds real/ and simulated/.")
+    logging.getLogger("gpuvitals").setLevel(logging.ERROR)
+    scorer = Scorer(Path(os.environ["GPUVITALS_RECORDINGS"]))
+    tables = real(scorer, HEART_SETS, "heart") | real(scorer, [*BREATHING_SETS, "real/a121-vendor"], "breathing")
+    tables |= {"scenes": scenes(scorer), "beats": beats(scorer), "quality": calibration(scorer)}
+    tables["heart-ablation"] = ablation(scorer, ablations.HEART, [*HEART_SETS, "simulated/weak"], "heart")
+    tables["breathing-ablation"] = ablation(scorer, ablations.BREATHING, BREATHING_SETS[:4], "breathing")
+    page = PAGE.read_text(encoding="utf-8")
+    for name, text in tables.items():
+        page, count = re.subn(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", f"\n{text}\n\n", page, flags=re.DOTALL)
+        assert count == 1, f"{PAGE} has no place for the table {name}"
+    PAGE.write_text(page, encoding="utf-8")
+    print(f"Rewrote {len(tables)} tables in {PAGE}")
+
+
+if __name__ == "__main__":
+    main()
