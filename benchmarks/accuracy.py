@@ -132,7 +132,8 @@ def main() -> None:
     tables["breathing-ablation"] = ablation(scorer, ablations.BREATHING, BREATHING_SETS[:4], "breathing")
     page = PAGE.read_text(encoding="utf-8")
     for name, text in tables.items():
-        page, count = re.subn(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", f"\n{text}\n\n", page, flags=re.DOTALL)
+        opening, closing = f"<!-- {name} -->", "<!-- end -->"
+        page, count = re.subn(f"{opening}.*?{closing}", f"{opening}\n\n{text}\n\n{closing}", page, flags=re.DOTALL)
         assert count == 1, f"{PAGE} has no place for the table {name}"
     PAGE.write_text(page, encoding="utf-8")
     print(f"Rewrote {len(tables)} tables in {PAGE}")

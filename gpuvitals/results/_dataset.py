@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _PER_WINDOW = {
-    "range_m": ("m", "range of the cell that gave the breathing rate"),
+    "range_m": ("m", "range of the subject"),
     "heart_range_m": ("m", "range of the cell that gave the heart rate"),
     "angle_deg": ("degree", "angle from straight ahead"),
     "breathing_per_min": ("1/min", "breathing rate"),
