@@ -81,7 +81,7 @@ def process(
     block: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Length of one task's share.  [default: by memory]")
     ] = None,
-    backend: Annotated[str, typer.Option(metavar="auto|cpu|reference", help="Which kernels run.")] = "auto",
+    backend: Annotated[str, typer.Option(metavar="auto|cpu|cuda|reference", help="Which kernels run.")] = "auto",
     workers: Workers = None,
     no_report: Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")] = False,
 ) -> None:
@@ -171,6 +171,20 @@ def simulate(
         snr_db=snr,
         seed=seed,
     )
+
+
+@app.command()
+def doctor(
+    architecture: Annotated[
+        str | None,
+        typer.Option("--compile", metavar="sm_80", help="Only compile the CUDA kernels for it. Needs no GPU."),
+    ] = None,
+) -> None:
+    """Say which back end would run and why, and check and time every kernel."""
+    from gpuvitals.cli._doctor import run_compile, run_doctor
+
+    if not (run_doctor() if architecture is None else run_compile(architecture)):
+        raise typer.Exit(1)
 
 
 def main() -> None:

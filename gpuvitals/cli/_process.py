@@ -8,7 +8,7 @@ from rich.table import Table
 from gpuvitals._errors import InputError
 from gpuvitals._settings import Settings
 from gpuvitals.api._process import Results
-from gpuvitals.cli._terminal import console, progress_bar, say
+from gpuvitals.cli._terminal import console, notices, progress_bar, say
 from gpuvitals.cluster._process import Execution, process_recording
 from gpuvitals.io._names import distinct_names
 from gpuvitals.io._open import open_recording
@@ -23,6 +23,9 @@ def run_process(
 ) -> Results:
     check_names(settings)
     OutputFolder(out)
+    if execution.backend == "cuda":
+        with notices():
+            execution.local_room_bytes()
     datasets, failures = {}, {}
     for name, path in zip(distinct_names(inputs), inputs, strict=True):
         try:

@@ -29,18 +29,26 @@ class _Notices(logging.Handler):
 
 
 @contextlib.contextmanager
-def progress_bar(label: str) -> Iterator[Progress]:
-    """Shows a bar on a terminal, and the library's notices anywhere."""
-    log, notices, screen = logging.getLogger("gpuvitals"), _Notices(), console(stderr=True)
+def notices() -> Iterator[None]:
+    """Shows what the library logs, such as that it is compiling."""
+    log, handler = logging.getLogger("gpuvitals"), _Notices()
     log.setLevel(logging.INFO)
-    log.addHandler(notices)
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
+    log.addHandler(handler)
     try:
+        yield
+    finally:
+        log.removeHandler(handler)
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Progress]:
+    """Shows a bar on a terminal, and notices anywhere."""
+    screen = console(stderr=True)
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
+    with notices():
         if not screen.is_terminal:
             yield lambda done, total: None
             return
         with Bar(*columns, console=screen, transient=True, refresh_per_second=5) as bar:
             task = bar.add_task(label, total=None)
             yield lambda done, total: bar.update(task, completed=done, total=total)
-    finally:
-        log.removeHandler(notices)

@@ -1,13 +1,9 @@
 import importlib
-from typing import cast
+from typing import Any
 
-from gpuvitals.kernels._interface import Kernels
-
-_PACKAGES = {"cpu": "gpuvitals.kernels.cpu", "reference": "gpuvitals.kernels.reference"}
-BACKENDS = ("auto", *_PACKAGES)
+NAMES = ("cpu", "cuda", "reference")
 
 
-def load(backend: str) -> tuple[str, Kernels]:
-    """The back end that runs in this process for a user's choice, and its name."""
-    name = "cpu" if backend == "auto" else backend
-    return name, cast(Kernels, importlib.import_module(_PACKAGES[name]))
+def load(name: str) -> Any:
+    """One back end's `Kernels`, with no check that it can run here."""
+    return importlib.import_module(f"gpuvitals.kernels.{name}._kernels")

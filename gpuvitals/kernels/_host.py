@@ -3,6 +3,10 @@
 import numpy as np
 
 
+def room_bytes() -> None:
+    return None
+
+
 def new_profiles(cells: int, frames: int) -> np.ndarray:
     return np.empty((cells, frames), np.complex64)
 

@@ -77,6 +77,9 @@ class Modes(NamedTuple):
 
 
 class Kernels(Protocol):
+    def room_bytes(self) -> int | None:
+        """The free memory of the device; None for the host."""
+
     def new_profiles(self, cells: int, frames: int) -> Resident:
         """Room for a block's profiles, not yet filled."""
 
@@ -84,7 +87,7 @@ class Kernels(Protocol):
         """A host array, where the back end computes."""
 
     def fetch(self, array: Resident, flat_index: np.ndarray | None = None) -> np.ndarray:
-        """The array, or some of its elements, on the host."""
+        """The array, or some elements of a float32 one, on the host."""
 
     def range_fft(self, words: np.ndarray, packing: Packing, fft: RangeFft, profiles: Resident, at: int) -> None:
         """Decode (frame, chirp, word) of int16 or float32, and write the profiles from frame `at` on."""

@@ -1,18 +1,32 @@
 import pytest
+from emulator import emulated_gpu
 
+from gpuvitals.devices._choice import why_no_device
 from gpuvitals.kernels._backends import load
 
+TUNED = ["cpu", "cuda-emulated", "cuda-emulated-backwards", "cuda"]
 
-@pytest.fixture(params=["reference", "cpu"])
+
+def backend(name):
+    if name.startswith("cuda-emulated"):
+        with emulated_gpu(backwards=name.endswith("backwards")) as device:
+            yield device.kernels
+        return
+    if name == "cuda" and (reason := why_no_device()):
+        pytest.skip(f"no GPU to test on: {reason}")
+    yield load(name)
+
+
+@pytest.fixture(params=["reference", *TUNED])
 def kernels(request):
-    return load(request.param)[1]
+    yield from backend(request.param)
 
 
-@pytest.fixture(params=["cpu"])
+@pytest.fixture(params=TUNED)
 def tuned(request):
-    return load(request.param)[1]
+    yield from backend(request.param)
 
 
 @pytest.fixture
 def reference():
-    return load("reference")[1]
+    return load("reference")

@@ -1,16 +1,1 @@
 """The kernels in Numba: vectorised, cached, and free of the GIL so that Dask supplies the threads."""
-
-from gpuvitals.kernels._host import bridge, fetch, new_profiles, send  # noqa: F401
-from gpuvitals.kernels.cpu._beams import beams, covariance  # noqa: F401
-from gpuvitals.kernels.cpu._breath import breath_figures  # noqa: F401
-from gpuvitals.kernels.cpu._coherency import coherency  # noqa: F401
-from gpuvitals.kernels.cpu._filter import band_pass  # noqa: F401
-from gpuvitals.kernels.cpu._movement import movement  # noqa: F401
-from gpuvitals.kernels.cpu._paths import beat_chain, forward_backward  # noqa: F401
-from gpuvitals.kernels.cpu._phase import phase_steps  # noqa: F401
-from gpuvitals.kernels.cpu._pulse_scores import pulse_scores  # noqa: F401
-from gpuvitals.kernels.cpu._pulse_spectra import pulse_spectra  # noqa: F401
-from gpuvitals.kernels.cpu._range import range_fft, range_filter  # noqa: F401
-from gpuvitals.kernels.cpu._state_space import state_space  # noqa: F401
-
-__all__: list[str] = []

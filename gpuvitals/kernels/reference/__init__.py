@@ -1,16 +1,1 @@
 """The kernels in plain NumPy, written to be read. Every other back end is tested against them."""
-
-from gpuvitals.kernels._host import bridge, fetch, new_profiles, send  # noqa: F401
-from gpuvitals.kernels.reference._beams import beams, covariance  # noqa: F401
-from gpuvitals.kernels.reference._breath import breath_figures  # noqa: F401
-from gpuvitals.kernels.reference._coherency import coherency  # noqa: F401
-from gpuvitals.kernels.reference._filter import band_pass  # noqa: F401
-from gpuvitals.kernels.reference._movement import movement  # noqa: F401
-from gpuvitals.kernels.reference._paths import beat_chain, forward_backward  # noqa: F401
-from gpuvitals.kernels.reference._phase import phase_steps  # noqa: F401
-from gpuvitals.kernels.reference._pulse_scores import pulse_scores  # noqa: F401
-from gpuvitals.kernels.reference._pulse_spectra import pulse_spectra  # noqa: F401
-from gpuvitals.kernels.reference._range import range_fft, range_filter  # noqa: F401
-from gpuvitals.kernels.reference._state_space import state_space  # noqa: F401
-
-__all__: list[str] = []

@@ -1,0 +1,1 @@
+"""Which back end runs here, and the proof that it works."""

@@ -1,0 +1,57 @@
+"""Each process decides for itself, so a cluster may mix workers with and without a GPU."""
+
+import functools
+import logging
+import threading
+
+from gpuvitals._errors import InputError
+from gpuvitals.devices._trials import first_line, run_trials
+from gpuvitals.kernels._backends import NAMES, load
+from gpuvitals.kernels._interface import Kernels
+
+BACKENDS = ("auto", *NAMES)
+
+_log = logging.getLogger("gpuvitals")
+_lock = threading.Lock()
+
+
+def choose(backend: str) -> tuple[str, Kernels]:
+    """The back end that runs in this process for a user's choice, and its name."""
+    with _lock:
+        name = _automatic() if backend == "auto" else backend
+        if name == "cuda" and (reason := why_not_the_gpu()):
+            raise InputError(f"The GPU cannot be used: {reason}.\nRun `gpuvitals doctor`, or choose --backend cpu.")
+        return name, load(name)
+
+
+@functools.cache
+def _automatic() -> str:
+    if reason := why_not_the_gpu():
+        _log.info("Running on the CPU: %s.", reason)
+    return "cpu" if reason else "cuda"
+
+
+def why_no_device() -> str | None:
+    try:
+        load("cuda").describe()
+    except Exception as error:
+        if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
+            return "CuPy is not installed (the extras cuda12 and cuda13 bring it)"
+        return f"CuPy finds no GPU ({first_line(error)})"
+    return None
+
+
+@functools.cache
+def why_not_the_gpu() -> str | None:
+    """A GPU is trusted only once every kernel has run on it and matched the reference."""
+    if reason := why_no_device():
+        return reason
+    _log.info("Checking the GPU's kernels against the reference. The first run compiles them.")
+    faults = (f"the kernel {trial.kernel} {trial.fault}" for trial in run_trials(load("cuda")) if trial.fault)
+    return next(faults, None)
+
+
+def forget() -> None:
+    """Decide afresh the next time."""
+    _automatic.cache_clear()
+    why_not_the_gpu.cache_clear()

@@ -1,0 +1,126 @@
+"""Runs every kernel of a back end on made-up data, and compares it with the reference."""
+
+import time
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuvitals.kernels._backends import load
+from gpuvitals.kernels._interface import Kernels, RangeFft, RangeFilter, Resident, Windows
+from gpuvitals.kernels._packing import Packing
+from gpuvitals.signal._bands import design_band
+from gpuvitals.signal.fused._breath_evidence import breath_design
+from gpuvitals.signal.fused._pulse_design import pulse_design
+
+TOLERANCE = 2e-3
+"""Of an output's largest value. Rounding stays far below it, and a wrong kernel far above."""
+_RATE_HZ, _WINDOW, _HOP, _CHANNELS, _SAMPLES = 20, 300, 20, 4, 128
+
+_Call = Callable[[Kernels], tuple[np.ndarray, ...]]
+
+
+class Trial(NamedTuple):
+    kernel: str
+    fault: str | None
+    error: float = np.nan
+    seconds: float = np.nan
+    """The best of the timed runs, with the copies in and out."""
+
+
+def run_trials(kernels: Kernels, windows: int = 2, timed_runs: int = 0) -> Iterator[Trial]:
+    for name, call in _calls(windows).items():
+        expected = call(load("reference"))
+        try:
+            pairs = zip(call(kernels), expected, strict=True)
+            error = float(np.max([np.abs(got - wanted).max() / np.abs(wanted).max() for got, wanted in pairs]))
+            seconds = min((_timed(call, kernels) for _ in range(timed_runs)), default=np.nan)
+        except Exception as failure:
+            yield Trial(name, f"failed ({first_line(failure)})")
+        else:
+            yield Trial(name, None if error <= TOLERANCE else f"is off by {error:.1e}", error, seconds)
+
+
+def first_line(error: BaseException) -> str:
+    lines = (line.strip() for line in str(error).splitlines() if any(map(str.isalnum, line)))
+    return next(lines, type(error).__name__).rstrip(".")
+
+
+def _timed(call: _Call, kernels: Kernels) -> float:
+    began = time.perf_counter()
+    call(kernels)
+    return time.perf_counter() - began
+
+
+def _calls(count: int) -> dict[str, _Call]:
+    rng = np.random.default_rng(0)
+    frames, rows = _WINDOW + _HOP * (count - 1), np.arange(count)
+    time_s, cell = np.arange(frames) / _RATE_HZ, np.arange(2 * _CHANNELS)[:, None]
+    phase = (3 + cell / 4) * np.sin(1.7 * time_s + cell) + 0.3 * np.exp(4 * np.cos(8.3 * time_s) - 4)
+    z = (2 + np.exp(1j * phase) + 0.01 * rng.standard_normal((len(cell), frames, 2)) @ [1, 1j]).astype(np.complex64)
+    windows, chosen = Windows(rows * _HOP, _WINDOW), rows % len(cell)
+    sets = (chosen[:, None] + np.arange(_CHANNELS)) % len(cell)
+
+    heart, breathing = design_band((40, 180), _RATE_HZ), design_band((6, 42), _RATE_HZ)
+    pulse, host = pulse_design(heart, breathing, _RATE_HZ, _WINDOW), load("reference")
+    pad = pulse.pad_frames
+    padded = host.beams(z, chosen[:, None], np.ones((count, 1)), windows.starts - pad, _WINDOW + 2 * pad)
+    inner, spectra = padded[:, pad:-pad].copy(), host.pulse_spectra(padded, pulse.signals).power
+    steps = rng.standard_normal((count, _WINDOW + 2 * heart.filter.reach), np.float32)
+    tones = np.cos(np.arange(1, 6)[:, None] * np.arange(150) * 0.4 + rng.uniform(0, 6, (count, 5, 1))).sum(axis=1)
+    tones = (tones + 0.05 * rng.standard_normal(tones.shape)).astype(np.float32)
+    breath, filters = breath_design(breathing, _RATE_HZ, _WINDOW), (breathing.filter, heart.filter)
+
+    def fetched(k: Kernels, *arrays: Resident) -> tuple[np.ndarray, ...]:
+        return tuple(map(k.fetch, arrays))
+
+    def bridge(k: Kernels) -> tuple[np.ndarray, ...]:
+        profiles = k.send(z.copy())
+        k.bridge(profiles, np.array([5, 6, 40]), np.array([4, 4, -1]), np.array([7, 7, -1]))
+        return (k.fetch(profiles),)
+
+    def state_space(k: Kernels) -> tuple[np.ndarray, ...]:
+        modes = k.state_space(k.send(tones), 10)
+        return np.sort(modes.poles.imag), np.sort(np.abs(modes.amplitudes)), k.fetch(modes.reconstruction)
+
+    return _range_calls(rng, _HOP * count) | {
+        "bridge": bridge,
+        "fetch": lambda k: (k.fetch(k.send(steps), np.arange(0, steps.size, 7)),),
+        "movement": lambda k: k.movement(k.send(z), windows),
+        "covariance": lambda k: (k.covariance(k.send(z), sets, windows.starts, _WINDOW),),
+        "beams": lambda k: fetched(k, k.beams(k.send(z), sets, np.exp(1j * sets), windows.starts - 9, _WINDOW)),
+        "coherency": lambda k: (k.coherency(k.send(z), cell[:, 0], windows, filters),),
+        "phase_steps": lambda k: fetched(k, k.phase_steps(k.send(z), chosen, windows, 75)),
+        "band_pass": lambda k: fetched(k, k.band_pass(k.send(steps), heart.filter)),
+        "state_space": state_space,
+        "breath_figures": lambda k: k.breath_figures(k.send(inner), breath),
+        "pulse_spectra": lambda k: fetched(k, *k.pulse_spectra(k.send(padded), pulse.signals)[:2]),
+        "pulse_scores": lambda k: k.pulse_scores(k.send(spectra), pulse.lines),
+    }
+
+
+def _range_calls(rng: np.random.Generator, frames: int) -> dict[str, _Call]:
+    def call(dtype: type, shape: tuple[int, int, int], transform: RangeFft | RangeFilter) -> _Call:
+        count, channels, samples = shape
+        words: np.ndarray = rng.integers(-2000, 2000, (count, 2, 2 * channels * samples), np.int16).astype(dtype)
+        packing = Packing.plain(channels, samples, is_complex=True)
+
+        def run(k: Kernels) -> tuple[np.ndarray, ...]:
+            profiles = k.new_profiles(channels * len(transform.rotation), count)
+            if isinstance(transform, RangeFft):
+                k.range_fft(words, packing, transform, profiles, 0)
+            else:
+                k.range_filter(words, packing, transform, profiles, 0)
+            return (k.fetch(profiles),)
+
+        return run
+
+    bins, shape = np.arange(1, 100), (frames, _CHANNELS, _SAMPLES)
+    usual, long = (RangeFft(np.hanning(length), length, bins, np.exp(1j * bins)) for length in (_SAMPLES, 8192))
+    mixer = RangeFilter(np.exp(1j * np.arange(17)), 8, np.exp(1j * np.arange(14)))
+    return {
+        "range_fft, int16": call(np.int16, shape, usual),
+        "range_fft, float32": call(np.float32, shape, usual),
+        "range_fft, long chirps": call(np.int16, (frames // _HOP, 1, 8192), long),
+        "range_filter": call(np.float32, shape, mixer),
+    }

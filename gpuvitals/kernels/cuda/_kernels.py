@@ -1,0 +1,8 @@
+from gpuvitals.kernels.cpu._paths import beat_chain, forward_backward  # noqa: F401
+from gpuvitals.kernels.cuda._device import describe, room_bytes, send  # noqa: F401
+from gpuvitals.kernels.cuda._evidence import breath_figures, pulse_scores, pulse_spectra  # noqa: F401
+from gpuvitals.kernels.cuda._gather import band_pass, beams, bridge, fetch  # noqa: F401
+from gpuvitals.kernels.cuda._phase import phase_steps  # noqa: F401
+from gpuvitals.kernels.cuda._range import new_profiles, range_fft, range_filter  # noqa: F401
+from gpuvitals.kernels.cuda._state_space import state_space  # noqa: F401
+from gpuvitals.kernels.cuda._statistics import coherency, covariance, movement  # noqa: F401

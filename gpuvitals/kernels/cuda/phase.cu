@@ -1,0 +1,28 @@
+// Frame-to-frame steps of magnitude and phase.
+#include "common.cuh"
+#include "offset.cuh"
+
+// To (2, cell, frame), about the origin. One thread a sample.
+KERNEL polar_steps(const float2* profiles, int frames, const int* cells, int count, float* out) {
+    const i64 k = thread_number(), row = k / frames;
+    if (row >= count) return;
+    const float2* z = profiles + (i64)cells[row] * frames;
+    const float2 now = z[k % frames], before = sample_or_lost(z, k % frames - 1, frames);
+    const bool lost = is_lost(now) || is_lost(before);
+    out[k] = lost ? 0 : magnitude(now) - magnitude(before);
+    out[(i64)count * frames + k] = lost ? 0 : angle(turn(now, before));
+}
+
+// About each window's own static offset. One block a window.
+KERNEL phase_steps(const float2* profiles, int frames, const int* cells, const int* starts, int length, int pad,
+                   float* out) {
+    const float2* z = profiles + (i64)cells[blockIdx.x] * frames;
+    const int start = starts[blockIdx.x], width = length + 2 * pad;
+    const float2 offset = static_offset(inlier_moments(z + start, length));
+    EACH(t, width) {
+        const float2 now = sample_or_lost(z, start - pad + t, frames);
+        const float2 before = sample_or_lost(z, start - pad + t - 1, frames);
+        out[(i64)blockIdx.x * width + t] =
+            is_lost(now) || is_lost(before) ? 0 : angle(turn(now - offset, before - offset));
+    }
+}

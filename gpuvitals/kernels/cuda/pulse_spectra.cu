@@ -1,0 +1,142 @@
+// The signals that may carry the pulse, and their spectra. One block a row. The reference form explains the steps.
+#include "common.cuh"
+#include "fft.cuh"
+#include "offset.cuh"
+#include "rows.cuh"
+
+struct Row {
+    const float2* z;  // count + 2 samples
+    int count;
+    Blurs blurs;
+    float* spare;
+
+    DEVICE float whole(int t) const { return !(is_lost(z[t]) || is_lost(z[t + 1]) || is_lost(z[t + 2])); }
+
+    // `out` may be `x`.
+    DEVICE void band(const float* x, int which, float* out) const {
+        EACH(t, count) spare[t] = x[t] - blurs.at(x, count, which, t);
+        __syncthreads();
+        blurs.apply(spare, count, which + 1, out);
+    }
+
+    DEVICE void level(float* x, int which) const {
+        float sum = 0;
+        EACH(t, count) sum += spare[t] = x[t] * x[t];
+        const float floor = (float)LEVEL_FLOOR * block_sum(sum) / count + NOTHING;
+        EACH(t, count) x[t] /= sqrtf(blurs.at(spare, count, which, t) + floor);
+        __syncthreads();
+    }
+
+    DEVICE void envelope(float* size) const {
+        level(size, BLUR_ENVELOPE_LEVEL);
+        EACH(t, count) size[t] = (size[t] - (float)ENVELOPE_MEAN) * whole(t);
+        __syncthreads();
+        band(size, BLUR_ENVELOPE, size);
+        level(size, BLUR_WAVE_LEVEL);
+    }
+};
+
+DEVICE float roughness_of(const float2* z, int count) {
+    const float2 mean = block_mean(z, count);
+    float variance = 0, change = 0;
+    EACH(t, count) variance += power(z[t] - mean), change += power(z[t] - z[max(t - 1, 0)]);
+    return fminf((block_sum(change) / (count - 1) + NOTHING) / (2 * block_sum(variance) / count + NOTHING), 1);
+}
+
+DEVICE float2 centre_of(const Moments& m, float roughness) {
+    const float2 centre = static_offset(m);
+    const double spread = m.xx + m.yy;
+    const bool is_round = sqrt((m.xx - m.yy) * (m.xx - m.yy) + 4 * m.xy * m.xy) < ROUND_CLOUD * spread;
+    const bool spirals = is_lost(centre) && is_round && roughness < NOISE_ROUGHNESS && m.x * m.x + m.y * m.y > spread;
+    return spirals ? make_float2(m.x, m.y) : centre;
+}
+
+// Fills ALL_SIGNALS rows of `out`, count + 2 apart.
+DEVICE void make_signals(const Row& row, float2 centre, int lag, float* out) {
+    const int count = row.count, samples = count + 2;
+    float *wave = out, *swell = wave + samples, *shake = swell + samples, *kick = shake + samples;
+    float *velocity = kick + samples, *bend = velocity + samples;
+    auto about = [=](int t) { return is_lost(row.z[t]) ? row.z[t] : row.z[t] - centre; };
+
+    // The rows of the first four signals hold the path until it is bent.
+    EACH(t, samples) wave[t] = about(t).x, swell[t] = about(t).y;
+    __syncthreads();
+    row.blurs.apply(wave, samples, BLUR_PATH, shake);
+    row.blurs.apply(swell, samples, BLUR_PATH, kick);
+    EACH(t, count) {
+        const int at = t + 1;
+        bend[t] = 0;
+        if (at < lag || at + lag >= samples || is_lost(row.z[at - lag]) || is_lost(row.z[at + lag])) continue;
+        const float2 before = make_float2(shake[at] - shake[at - lag], kick[at] - kick[at - lag]);
+        const float2 after = make_float2(shake[at + lag] - shake[at], kick[at + lag] - kick[at]);
+        bend[t] = turn(after, before).y / (magnitude(before) + magnitude(after) + NOTHING);
+    }
+    __syncthreads();
+
+    EACH(t, count) {
+        const float2 second = ((about(t + 2) - about(t + 1)) - (about(t + 1) - about(t))) * row.whole(t);
+        shake[t] = second.x, swell[t] = second.y;
+        wave[t] = power(about(t + 1)) * row.whole(t);
+    }
+    __syncthreads();
+    EACH(t, count) {
+        velocity[t] = angle(turn(about(t + 2), about(t + 1)));
+        float change = velocity[t] - angle(turn(about(t + 1), about(t)));
+        change += change < -PI ? 2 * PI : change < PI ? 0 : -2 * PI;
+        kick[t] = change * wave[t] / (row.blurs.at(wave, count, BLUR_FADE, t) + NOTHING);
+    }
+    row.band(shake, BLUR_SHAKE, shake);
+    row.band(swell, BLUR_SHAKE, swell);
+    EACH(t, count) shake[t] = magnitude(make_float2(shake[t], swell[t]));
+    row.envelope(shake);
+
+    row.band(kick, BLUR_WAVE, wave);
+    row.level(wave, BLUR_WAVE_LEVEL);
+    row.blurs.apply(kick, count, BLUR_SWELL, swell);
+    row.level(swell, BLUR_SWELL_LEVEL);
+    row.band(kick, BLUR_KICK, kick);
+    EACH(t, count) kick[t] = fabsf(kick[t]);
+    row.envelope(kick);
+    EACH(t, count) for (int signal = 0; signal < ALL_SIGNALS; signal++) out[signal * samples + t] *= row.whole(t);
+}
+
+// Even and odd samples are the real and imaginary parts of a transform half as long.
+DEVICE void power_spectrum(const float* x, int count, const float* taper, int half, const float2* twiddles,
+                           const float2* fine_twiddles, float2* work, int bins, float* out) {
+    float steady = 0, weight = 0;
+    EACH(t, count) steady += x[t] * taper[t], weight += taper[t];
+    steady = block_sum(steady) / block_sum(weight);
+    auto tapered = [=](int t) { return t < count ? (x[t] - steady) * taper[t] : 0.0f; };
+    EACH(n, half) work[bit_reversed(n, half)] = make_float2(tapered(2 * n), tapered(2 * n + 1));
+    fft_rows(work, 1, half, half, twiddles);
+    EACH(k, bins) {
+        const float2 a = work[k & (half - 1)], b = conjugate(work[-k & (half - 1)]);
+        const float2 turned = k < half ? fine_twiddles[k] : make_float2(-1, 0);
+        out[k] = power(a + b + (a - b) * turned * make_float2(0, -1)) / 4;
+    }
+}
+
+KERNEL pulse_spectra(const float2* series, int frames, int group, int pad, const float* taps, const int* reach,
+                     int width, int lag, const float* weights, const float* taper, int half, const float2* twiddles,
+                     const float2* fine_twiddles, int bins, float* spectra, float* beats, float* roughness, int rows,
+                     float* spill, int floats) {
+    const int samples = frames / group, count = samples - 2;
+    // The transform needs at least the room of the samples, which are no longer needed by then.
+    float2* z = (float2*)workspace(spill, floats);
+    float* signals = (float*)(z + max(samples, half));
+    const Row tools = {z, count, {taps, reach, width}, signals + ALL_SIGNALS * samples};
+    for (i64 row = blockIdx.x; row < rows; row += gridDim.x) {
+        average(series + row * frames, samples, group, z);
+        const float rough = roughness_of(z + pad, samples - 2 * pad);
+        if (threadIdx.x == 0) roughness[row] = rough;
+        make_signals(tools, centre_of(inlier_moments(z + pad, samples - 2 * pad), rough), lag, signals);
+        for (int signal = 0; signal < ALL_SIGNALS; signal++)
+            power_spectrum(signals + signal * samples, count, taper, half, twiddles, fine_twiddles, z, bins,
+                           spectra + (row * ALL_SIGNALS + signal) * bins);
+        EACH(t, count) for (int kind = 0; kind < 2; kind++) {
+            const float* pair = signals + 2 * kind * samples + t;
+            beats[(2 * row + kind) * count + t] = weights[2 * kind] * pair[0] + weights[2 * kind + 1] * pair[samples];
+        }
+        __syncthreads();
+    }
+}

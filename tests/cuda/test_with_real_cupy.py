@@ -1,0 +1,66 @@
+"""What CuPy and NVRTC can confirm without a GPU, and a whole recording where there is one."""
+
+import inspect
+from functools import reduce
+from types import ModuleType, SimpleNamespace
+
+import numpy as np
+import pytest
+from command import run
+from emulator import stand_in
+from scenes import RATES, simulated
+
+import gpuvitals
+from gpuvitals.devices._choice import why_no_device
+from gpuvitals.kernels.cuda import _compile
+
+cupy = pytest.importorskip("cupy", reason="CuPy is not installed")
+
+
+@pytest.mark.parametrize("architecture", ["sm_75", "sm_80", "sm_90"])
+def test_every_kernel_compiles_without_spills(architecture):
+    kernels = _compile.compile_all(architecture)
+    assert len(kernels) >= 18
+    # All shared memory is dynamic, and the emulator holds each launch to the limit. 256 threads fit at 255 registers.
+    assert {(kernel.spill_bytes, kernel.static_shared_bytes) for kernel in kernels} == {(0, 0)}
+
+
+def test_doctor_fails_on_what_does_not_compile(capsys, monkeypatch):
+    assert run(capsys, "doctor", "--compile", "sm_1").status == 2
+    monkeypatch.setattr(_compile, "source", lambda name: "not CUDA")
+    done = run(capsys, "doctor", "--compile", "sm_80")
+    assert done.status == 1 and ".cu does not compile" in done.out
+
+
+def test_the_options_are_the_ones_that_cupy_adds():
+    from cupy.cuda import compiler
+
+    assert all(f"'{option}'" in inspect.getsource(compiler) for option in _compile._ADDED_BY_CUPY)
+
+
+def test_the_stand_in_offers_nothing_that_cupy_lacks():
+    import cupyx
+
+    def paths(space, path):
+        for name, value in vars(space).items():
+            if not name.startswith("_"):
+                nested = isinstance(value, ModuleType | SimpleNamespace)
+                yield from paths(value, [*path, name]) if nested else [[*path, name]]
+
+    offered = stand_in.modules(stand_in.Device())
+    found = [reduce(getattr, path, real) for real in (cupy, cupyx) for path in paths(offered[real.__name__], [])]
+    assert len(found) > 10 and all(map(callable, found))
+    for ours, real in [(stand_in.Array.set, cupy.ndarray.set), (stand_in.Array.get, cupy.ndarray.get)]:
+        assert all(name in real.__doc__.splitlines()[0] for name in inspect.signature(ours).parameters)
+    assert "shared_mem" in cupy.RawKernel.__call__.__doc__ and "non_blocking" in cupy.cuda.Stream.__doc__
+    assert issubclass(cupy.cuda.memory.OutOfMemoryError, MemoryError)
+    assert cupy.cuda.Stream.record and cupy.cuda.Event.synchronize and cupy.cuda.MemoryPool.free_bytes
+
+
+@pytest.mark.parametrize("method", ["fused", "ssm"])
+def test_a_recording_on_a_real_gpu(tmp_path, method):
+    if reason := why_no_device():
+        pytest.skip(f"no GPU to test on: {reason}")
+    recording = simulated(tmp_path, duration_s=600)[0]
+    got, expected = (gpuvitals.process(recording, method=method, backend=name, block_s=60) for name in ("cuda", "cpu"))
+    assert np.isclose(got.rates[RATES], expected.rates[RATES], atol=0.1, equal_nan=True).mean() > 0.99

@@ -1,0 +1,36 @@
+"""The CUDA back end without a GPU: its own sources and launch code, on a stand-in for CuPy."""
+
+import contextlib
+import importlib
+import shutil
+import sys
+
+import pytest
+
+from emulator import stand_in
+from gpuvitals.devices import _choice
+
+_PACKAGE = "gpuvitals.kernels.cuda"
+
+
+def _is_replaced(name):
+    return name.split(".")[0] in ("cupy", "cupyx") or name == _PACKAGE or name.startswith(f"{_PACKAGE}.")
+
+
+@contextlib.contextmanager
+def emulated_gpu(**options):
+    """Within this, `import cupy` gives the stand-in. Yields its `Device`, which takes the options."""
+    if sys.platform != "linux" or not shutil.which("g++"):
+        pytest.skip("the CUDA emulator needs Linux and g++")
+    device = stand_in.Device(**options)
+    saved = {name: sys.modules.pop(name) for name in list(sys.modules) if _is_replaced(name)}
+    sys.modules.update(stand_in.modules(device))
+    _choice.forget()
+    try:
+        device.kernels = importlib.import_module(f"{_PACKAGE}._kernels")
+        yield device
+    finally:
+        for name in list(filter(_is_replaced, sys.modules)):
+            del sys.modules[name]
+        sys.modules.update(saved)
+        _choice.forget()
