@@ -75,8 +75,10 @@ BREATHING = {
 
 @contextmanager
 def applied(variant: Variant) -> Iterator[dict[str, Any]]:
-    """Yields the options for `gpuvitals.process`. Designs are cached by plan, so each run makes its own."""
+    """Yields the options for `gpuvitals.process`."""
     with ExitStack() as stack:
         for name, value in variant.patches.items():
             stack.enter_context(mock.patch(f"gpuvitals.{name}", value))
+        stack.callback(_pulse_design.pulse_design.cache_clear)
+        _pulse_design.pulse_design.cache_clear()
         yield variant.options

@@ -13,12 +13,19 @@ if _typing.TYPE_CHECKING:
     from gpuvitals._errors import InputError
     from gpuvitals._recording import Recording
     from gpuvitals.api._evaluate import Agreement, evaluate
-    from gpuvitals.api._process import Results, ingest, open, process
+    from gpuvitals.api._process import ingest, open, process
+    from gpuvitals.api._results import Results
 
 __all__ = ["Agreement", "InputError", "Recording", "Results", "evaluate", "ingest", "open", "process", "simulate"]
 
 # Loaded on first use, so that `gpuvitals --help` waits for none of them.
-_HOMES = {"InputError": "_errors", "Recording": "_recording", "Agreement": "api._evaluate", "evaluate": "api._evaluate"}
+_HOMES = {
+    "InputError": "_errors",
+    "Recording": "_recording",
+    "Results": "api._results",
+    "Agreement": "api._evaluate",
+    "evaluate": "api._evaluate",
+}
 
 
 def __getattr__(name: str) -> object:

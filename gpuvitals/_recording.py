@@ -15,7 +15,10 @@ class Frames(NamedTuple):
 
 
 class Source(Protocol):
-    """Reads frames on demand. Small when pickled, safe to call from several threads, and holds no file open."""
+    """Reads frames on demand. Small when pickled, safe to call from several threads, and holds no file open.
+
+    Its repr tells one way of reading a file from another, and is the same in every process.
+    """
 
     @property
     def packing(self) -> Packing: ...
@@ -48,6 +51,8 @@ class Recording:
     _assumptions: tuple[str, ...] = field(default=(), repr=False)
     """What the file does not state and the reader took for granted."""
     warnings: tuple[str, ...] = ()
+    _path: str = field(default="", repr=False)
+    """Or URL."""
 
     @property
     def shape(self) -> tuple[int, int, int, int]:

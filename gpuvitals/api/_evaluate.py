@@ -8,6 +8,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from gpuvitals.io._agreement_folder import AgreementFolder
+from gpuvitals.io._names import inert
 from gpuvitals.validate._compare import Comparison, compare
 from gpuvitals.validate._reference import Reading
 
@@ -56,8 +57,7 @@ def _cell(value: Any) -> str:
     if pd.isna(value):
         return ""
     if isinstance(value, str):
-        # A spreadsheet would run it.
-        return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
+        return str(inert(value))
     return f"{value:z.4f}".rstrip("0").rstrip(".")
 
 

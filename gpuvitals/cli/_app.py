@@ -13,12 +13,15 @@ from gpuvitals.cli._evaluate import evaluate
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-Capture = Annotated[Path, typer.Argument(metavar="INPUT", help="A capture or a store.")]
+Capture = Annotated[str, typer.Argument(metavar="INPUT", help="A capture or a store.")]
 Radar = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="The radar's .cfg or radar.toml, if it is not in or beside the capture."),
 ]
-Workers = Annotated[int | None, typer.Option(metavar="N", help="Threads to use.  [default: one per core]")]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Local threads or processes.  [default: one per core]")]
+Scheduler = Annotated[
+    str, typer.Option(metavar="threads|processes|ADDRESS", help="Where the work runs: here, or on a Dask cluster.")
+]
 Band = tuple[float, float]
 
 
@@ -52,8 +55,8 @@ def demo(
 
 @app.command()
 def process(
-    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT", help="Captures or stores.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
+    inputs: Annotated[list[str], typer.Argument(metavar="INPUT", help="Captures, stores, folders or a study table.")],
+    out: Annotated[str, typer.Option(metavar="DIR", help="The folder or URL for the results. A rerun resumes.")],
     radar: Radar = None,
     method: Annotated[
         str, typer.Option(metavar="fused|ssm|fft|zero-crossing", help="How rates are estimated.")
@@ -83,11 +86,11 @@ def process(
     ] = None,
     backend: Annotated[str, typer.Option(metavar="auto|cpu|cuda|reference", help="Which kernels run.")] = "auto",
     workers: Workers = None,
+    scheduler: Scheduler = "threads",
     no_report: Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")] = False,
 ) -> None:
     """Find breathing and heart rates in recordings."""
     from gpuvitals.cli._process import run_process
-    from gpuvitals.cluster._process import Execution
 
     settings = Settings(
         method=method,
@@ -102,16 +105,24 @@ def process(
         min_quality=min_quality,
         beats=beats,
     )
-    execution = Execution(backend=backend, block_s=block, workers=workers)
-    results = run_process(inputs, out, radar, settings, execution, report=not no_report)
-    if results._failures:
+    if not run_process(
+        inputs,
+        out,
+        settings,
+        radar=radar,
+        backend=backend,
+        block_s=block,
+        workers=workers,
+        scheduler=scheduler,
+        report=not no_report,
+    ):
         raise typer.Exit(1)
 
 
 @app.command()
 def ingest(
     capture: Capture,
-    store: Annotated[Path, typer.Argument(metavar="STORE.zarr", help="The store to make.")],
+    store: Annotated[str, typer.Argument(metavar="STORE.zarr", help="The store to make: a path or a URL.")],
     radar: Radar = None,
     workers: Workers = None,
 ) -> None:
@@ -171,6 +182,29 @@ def simulate(
         snr_db=snr,
         seed=seed,
     )
+
+
+@app.command()
+def bench(
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="For bench.json, bench.png and the data. Workers must share it.")
+    ] = Path("gpuvitals-bench"),
+    workload: Annotated[
+        list[str] | None, typer.Option(metavar="night|mimo|many", help="Repeat it for several.  [default: all]")
+    ] = None,
+    scale: Annotated[float, typer.Option(metavar="FACTOR", help="Of the workloads' size; at 1 a night is 8 h.")] = 0.25,
+    workers: Annotated[
+        list[int] | None, typer.Option(metavar="N", help="Repeat it for each count.  [default: 1, 2, 4... all]")
+    ] = None,
+    method: Annotated[str, typer.Option(metavar="fused|ssm|fft|zero-crossing")] = Settings.method,
+    backend: Annotated[str, typer.Option(metavar="auto|cpu|cuda|reference")] = "auto",
+    scheduler: Scheduler = "processes",
+) -> None:
+    """Measure throughput and scaling on simulated recordings."""
+    from gpuvitals.cli._bench import run_bench
+
+    if not run_bench(out, workload or [], scale, workers or [], Settings(method=method), backend, scheduler):
+        raise typer.Exit(1)
 
 
 @app.command()

@@ -9,25 +9,24 @@ from gpuvitals._errors import InputError
 from gpuvitals._settings import Settings
 from gpuvitals.cli._files import run_ingest
 from gpuvitals.cli._process import run_process
-from gpuvitals.cluster._process import Execution
 from gpuvitals.io._open import open_recording
-from gpuvitals.io._output import OutputFolder
+from gpuvitals.io._output import check_output
 
 _SCENE = simulate.Scene(duration_s=90)
 
 
 def run_demo(out: Path) -> None:
-    OutputFolder(out)
+    check_output(out)
     capture, store = out / "input" / "demo.bin", out / "input" / "demo.zarr"
     truth = _simulate(capture)
     breathing, heart = truth.rates[["breathing_per_min", "heart_bpm"]].median()
     print(f"Simulated {_SCENE.duration_s:g} s of a 60 GHz radar in {capture}")
     print(f"The truth: one person at {_SCENE.people[0].range_m:g} m, {breathing:.1f} breaths/min, {heart:.1f} bpm")
     if not store.exists():
-        run_ingest(capture, store, None, None)
+        run_ingest(str(capture), str(store), None, None)
     elif not np.array_equal(open_recording(store).read(), open_recording(capture).read()):
         raise _in_the_way(store)
-    run_process([store], out, None, Settings(), Execution(), report=True)
+    run_process([str(store)], str(out), Settings())
 
 
 def _simulate(capture: Path) -> simulate.Truth:

@@ -8,22 +8,24 @@ from gpuvitals.cli._terminal import progress_bar, say
 from gpuvitals.cluster._ingest import ingest
 from gpuvitals.io._info import describe
 from gpuvitals.io._open import open_recording
+from gpuvitals.io._place import LocalPlace, place
 
 _LABEL_WIDTH = 24
 
 
-def run_ingest(capture: Path, store: Path, radar: Path | None, workers: int | None) -> None:
+def run_ingest(capture: str, store: str, radar: Path | None, workers: int | None) -> None:
     recording = open_recording(capture, radar)
     for warning in recording.warnings:
         say(f"warning: {warning}")
     with progress_bar(recording.name) as progress:
         ingest(recording, store, workers=workers, progress=progress)
-    raw_mb = recording.shape[0] * recording._frame_bytes / 1e6
-    stored_mb = sum(path.stat().st_size for path in store.expanduser().rglob("*") if path.is_file()) / 1e6
-    print(f"Stored {recording.shape[0]:,} frames in {store}: {raw_mb:,.1f} MB of samples in {stored_mb:,.1f} MB")
+    sizes = f"{recording.shape[0] * recording._frame_bytes / 1e6:,.1f} MB of samples"
+    if isinstance(where := place(store), LocalPlace):
+        sizes += f" in {sum(path.stat().st_size for path in where.path.rglob('*') if path.is_file()) / 1e6:,.1f} MB"
+    print(f"Stored {recording.shape[0]:,} frames in {store}: {sizes}")
 
 
-def run_info(capture: Path, radar: Path | None, *, as_json: bool) -> None:
+def run_info(capture: str, radar: Path | None, *, as_json: bool) -> None:
     facts = describe(open_recording(capture, radar))
     if as_json:
         print(json.dumps(facts, indent=2))

@@ -1,53 +1,64 @@
-import dataclasses
 import math
 from pathlib import Path
 
 from rich import box
 from rich.table import Table
 
-from gpuvitals._errors import InputError
 from gpuvitals._settings import Settings
-from gpuvitals.api._process import Results
-from gpuvitals.cli._terminal import console, notices, progress_bar, say
-from gpuvitals.cluster._process import Execution, process_recording
-from gpuvitals.io._names import distinct_names
-from gpuvitals.io._open import open_recording
-from gpuvitals.io._output import OutputFolder
+from gpuvitals.api._results import Results
+from gpuvitals.api._run import run
+from gpuvitals.cli._terminal import console, progress_bar, say
+from gpuvitals.cluster._executor import Executor, connected
+from gpuvitals.cluster._process import Execution
+from gpuvitals.io._files import local_path
+from gpuvitals.io._output import check_output
+from gpuvitals.io._study import entries
+from gpuvitals.io._wording import counted
 from gpuvitals.signal._stages import check_names
 
 _MOST_ROWS = 20
 
 
 def run_process(
-    inputs: list[Path], out: Path, radar: Path | None, settings: Settings, execution: Execution, *, report: bool
-) -> Results:
+    inputs: list[str],
+    out: str,
+    settings: Settings,
+    *,
+    radar: Path | None = None,
+    backend: str = "auto",
+    block_s: float | None = None,
+    workers: int | None = None,
+    scheduler: str = "threads",
+    report: bool = True,
+) -> bool:
+    """Returns whether every recording could be processed."""
+    # Mistakes are found before a cluster is started for them.
     check_names(settings)
-    OutputFolder(out)
-    if execution.backend == "cuda":
-        with notices():
-            execution.local_room_bytes()
-    datasets, failures = {}, {}
-    for name, path in zip(distinct_names(inputs), inputs, strict=True):
-        try:
-            recording = dataclasses.replace(open_recording(path, radar), name=name)
-            with progress_bar(name) as progress:
-                datasets[name] = process_recording(recording, settings, execution, progress)
-        except InputError as error:
-            if len(inputs) == 1:
-                raise
-            failures[name] = " ".join(str(error).split())
-            say(f"error: {name}: {failures[name]}")
-        else:
-            for warning in datasets[name].attrs["warnings"]:
-                say(f"warning: {name}: {warning}")
-    if not datasets:
-        raise InputError(f"None of the {len(inputs)} recordings could be processed, so nothing was written.")
+    Execution(backend=backend, block_s=block_s, executor=Executor(workers))
+    check_output(out)
+    todo = entries(inputs, radar and local_path(radar))
+    label = todo[0].name if len(todo) == 1 else counted(len(todo), "recording")
+    with progress_bar(label) as progress, connected(scheduler, workers) as client:
+        execution = Execution(backend=backend, block_s=block_s, executor=Executor(workers, client))
+        results, tally = run(todo, settings, execution, out, report=report, progress=progress)
 
-    results = Results(datasets, failures)
-    results.save(out, report=report)
+    _print_warnings(results)
     _print_summary(results)
-    print(f"Results are in {out}" + (f". Open {out / 'report.html'}" if report else ""))
-    return results
+    failed = len(todo) - len(results.datasets)
+    if len(todo) > 1 or tally.reused:
+        processed = len(results.datasets) - tally.reused
+        print(f"{processed:,} processed, {tally.reused:,} up to date already, {failed:,} failed.")
+    print(f"Results are in {out}" + (f". Open {out.rstrip('/')}/report.html" if report else ""))
+    return not failed
+
+
+def _print_warnings(results: Results) -> None:
+    warned = results.summary.dropna(subset="warnings").drop_duplicates("recording")
+    groups = list(warned.groupby("warnings", sort=False)["recording"])
+    for text, names in groups[:_MOST_ROWS]:
+        say(f"warning: {names.iloc[0]}{f' and {len(names) - 1:,} more' if len(names) > 1 else ''}: {text}")
+    if len(groups) > _MOST_ROWS:
+        say(f"{len(groups) - _MOST_ROWS:,} more warnings are in summary.csv.")
 
 
 def _print_summary(results: Results) -> None:

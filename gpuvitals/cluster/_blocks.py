@@ -1,6 +1,8 @@
 """Cuts a recording into blocks. A task reads its own frames and returns small results."""
 
 import contextlib
+import time
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from gpuvitals._errors import InputError
@@ -41,27 +43,56 @@ def _cut(windows: range, size: int) -> list[range]:
     return [windows[first : first + size] for first in range(0, len(windows), size)]
 
 
+class Stopwatch:
+    """Adds up the time of named stages."""
+
+    def __init__(self, *earlier: Mapping[str, float]) -> None:
+        self.seconds: dict[str, float] = {}
+        for stage, seconds in (item for times in earlier for item in times.items()):
+            self.seconds[stage] = self.seconds.get(stage, 0) + seconds
+
+    @contextlib.contextmanager
+    def __call__(self, stage: str) -> Iterator[None]:
+        began = time.perf_counter()
+        yield
+        self.seconds[stage] = self.seconds.get(stage, 0) + time.perf_counter() - began
+
+
 @dataclass(frozen=True)
-class BlockTask:
-    recording: Recording
-    plan: Plan
+class Analysed:
     backend: str
+    evidence: Evidence
+    seconds: dict[str, float]
 
-    def __call__(self, windows: range) -> tuple[str, Evidence]:
-        """The back end that ran, and the evidence. Only the worker knows its device, so it may cut the block again."""
-        backend, kernels = choose(self.backend)
-        room_bytes = kernels.room_bytes()
-        parts = [windows] if room_bytes is None else _cut(windows, _windows_that_fit(self.plan, room_bytes))
-        return backend, _stages.join([self._gather(kernels, part) for part in parts])
+    def __sizeof__(self) -> int:
+        """Dask places tasks and spills memory by this."""
+        return sum(array.nbytes for array in self.evidence.values())
 
-    def _gather(self, kernels: Kernels, windows: range) -> Evidence:
-        # The retry comes after the failure's traceback, which holds the block's memory, is let go.
-        with contextlib.suppress(MemoryError):
-            read, frame_bytes = self.recording._source.read, self.recording._frame_bytes
-            return _stages.gather(load_block(self.plan, kernels, read, windows, frame_bytes))
-        if len(windows) == 1:
-            raise InputError(
-                f"There is not enough memory for even one window of {self.recording.name}. "
-                "Use fewer --workers or a shorter --window, or --backend cpu in place of a GPU."
-            )
-        return _stages.join([self._gather(kernels, half) for half in _cut(windows, (len(windows) + 1) // 2)])
+
+def analyse(recording: Recording, plan: Plan, backend: str, windows: range) -> Analysed:
+    """Only the worker knows its device, so it may cut the block again."""
+    name, kernels = choose(backend)
+    room_bytes, watch = kernels.room_bytes(), Stopwatch()
+    parts = [windows] if room_bytes is None else _cut(windows, _windows_that_fit(plan, room_bytes))
+    return Analysed(
+        name, _stages.join([_gather(recording, plan, kernels, part, watch) for part in parts]), watch.seconds
+    )
+
+
+def _gather(recording: Recording, plan: Plan, kernels: Kernels, windows: range, watch: Stopwatch) -> Evidence:
+    def attempt() -> Evidence:
+        with watch("profiles"):
+            block = load_block(plan, kernels, recording._source.read, windows, recording._frame_bytes)
+        with watch("evidence"):
+            return _stages.gather(block)
+
+    # The retry comes after the failure's traceback, which holds the block's memory, is let go.
+    with contextlib.suppress(MemoryError):
+        return attempt()
+    if len(windows) == 1:
+        raise InputError(
+            f"There is not enough memory for even one window of {recording.name}. "
+            "Use fewer --workers or a shorter --window, or --backend cpu in place of a GPU."
+        )
+    halves = _cut(windows, (len(windows) + 1) // 2)
+    return _stages.join([_gather(recording, plan, kernels, half, watch) for half in halves])

@@ -1,20 +1,31 @@
-"""Runs independent tasks on Dask: on local threads, or through a client."""
+"""Has Dask run a graph: on local threads, or through a client."""
 
+import contextlib
+import logging
 import math
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
-from typing import Any, TypeVar
+from typing import Any
 
 from gpuvitals._errors import InputError
 from gpuvitals._settings import in_range
 
-Progress = Callable[[int, int], None]
-"""Told how many tasks are done, and how many there are."""
+Progress = Callable[[float, float], None]
+"""Told how much is done, and how much there is."""
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
+Key = tuple[str, int]
+Graph = Mapping[Key, tuple[Any, ...]]
+"""Each task is a function, and then the keys, or lists of keys, whose results it takes."""
+
+_CONNECT_S = 10
+_log = logging.getLogger("gpuvitals")
+
+
+class WorkerDied:
+    """In place of a result, once Dask has given up on a task."""
 
 
 def thread_count(workers: int | None) -> int:
@@ -28,49 +39,109 @@ def thread_count(workers: int | None) -> int:
     return int(workers)
 
 
-def run_all(
-    task: Callable[[Item], Result],
-    items: Iterable[Item],
-    *,
-    workers: int | None = None,
-    client: Any = None,
-    progress: Progress | None = None,
-) -> list[Result]:
-    """The task's result for each item, in order."""
-    todo = list(items)
+@dataclass(frozen=True)
+class Executor:
+    workers: int | None = None
+    client: Any = None
+    only: tuple[str, ...] | None = None
+    """The addresses of the cluster's workers that may be used."""
+
+    def threads(self) -> int:
+        """A cluster may have none yet, or grow."""
+        if self.client is None:
+            return thread_count(self.workers)
+        return max(sum(self.client.nthreads(self.only).values()), 1)
+
+    def run(self, graph: Graph, wanted: Iterable[Key], on_done: Callable[[Key, Any], None]) -> None:
+        """Calls `on_done` in this thread as each task ends: with its result if it is wanted, else with None.
+
+        A task that raises ends the run. One whose workers keep dying gives a `WorkerDied`.
+        """
+        keys = set(wanted)
+        if self.client is not None:
+            self._on_client(graph, keys, on_done)
+            return
+        from dask.threaded import get
+
+        def after(key: Key, result: Any, *_: object) -> None:
+            on_done(key, result if key in keys else None)
+
+        # The pool is our own so that no task is still running when a failure reaches the caller.
+        with ThreadPoolExecutor(self.threads()) as pool:
+            get(
+                dict(graph),
+                [key for key in graph if key in keys],
+                pool=pool,
+                callbacks=[(None, None, None, after, None)],
+            )
+
+    def _on_client(self, graph: Graph, wanted: set[Key], on_done: Callable[[Key, Any], None]) -> None:
+        from distributed import KilledWorker, as_completed
+
+        limits = {} if self.only is None else {"workers": list(self.only), "allow_other_workers": False}
+        # The iterator holds the only reference to each future, so a result is freed once its dependants have it.
+        pending = as_completed(self.client.get(dict(graph), list(graph), sync=False, **limits), loop=self.client.loop)
+        try:
+            for batch in pending.batches():
+                for future in batch:
+                    try:
+                        result = future.result() if future.key in wanted else None
+                    except KilledWorker:
+                        result = WorkerDied()
+                    on_done(future.key, result)
+                    future.release()
+        except (OSError, CancelledError) as error:
+            raise InputError(
+                f"The connection to the cluster was lost ({error}). What is finished is kept; a rerun does the rest."
+            ) from error
+        finally:
+            with contextlib.suppress(OSError):
+                self.client.cancel(list(pending.futures))
+
+
+def run_all(task: Callable[[int], None], count: int, workers: int | None, progress: Progress | None) -> None:
+    """Run `task` for each number below `count` on local threads."""
     done = 0
 
-    def count(*_: object) -> None:
+    def on_done(key: Key, result: None) -> None:
         nonlocal done
         done += 1
         if progress:
-            progress(done, len(todo))
+            progress(done, count)
 
     if progress:
-        progress(0, len(todo))
-    if client is not None:
-        return _on_client(task, todo, client, count)
-
-    from dask.threaded import get
-
-    graph = {("block", number): (partial(task, item),) for number, item in enumerate(todo)}
-    callbacks = [(None, None, None, count, None)]
-    # The pool is our own so that no task is still running when a failure reaches the caller.
-    with ThreadPoolExecutor(thread_count(workers)) as pool:
-        return list(get(graph, list(graph), pool=pool, callbacks=callbacks))
+        progress(0, count)
+    graph = {("chunk", number): (partial(task, number),) for number in range(count)}
+    Executor(workers).run(graph, graph, on_done)
 
 
-def _on_client(
-    task: Callable[[Item], Result], todo: list[Item], client: Any, count: Callable[[], None]
-) -> list[Result]:
-    from distributed import as_completed
+@contextlib.contextmanager
+def connected(scheduler: str, workers: int | None) -> Iterator[Any]:
+    """A client for `processes` or a scheduler's address; None for `threads`."""
+    if scheduler == "threads":
+        yield None
+        return
+    from distributed import Client, LocalCluster
 
-    futures = client.map(task, todo, pure=False)
+    if scheduler == "processes":
+        options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.ERROR, "memory_limit": None}
+        with (
+            LocalCluster(n_workers=thread_count(workers), threads_per_worker=1, **options) as cluster,
+            Client(cluster, set_as_default=False) as client,
+        ):
+            yield client
+        return
+    advice = "Give threads, processes, or the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
+    if ":" not in scheduler:
+        raise InputError(f"There is no scheduler {scheduler!r}. {advice}")
     try:
-        for future in as_completed(futures, loop=client.loop):
-            if future.status != "finished":
-                future.result()
-            count()
-        return client.gather(futures)
-    finally:
-        client.cancel(futures)
+        client = Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No scheduler answers at {scheduler} ({error}). {advice}") from None
+    with client:
+        if not client.nthreads():
+            _log.warning(
+                "The scheduler has no workers yet. Waiting for one; start it with `dask worker %s`.", scheduler
+            )
+            client.wait_for_workers(1)
+        yield client

@@ -4,12 +4,12 @@ import os
 
 from gpuvitals._recording import Recording
 from gpuvitals.cluster._executor import Progress, run_all
-from gpuvitals.io._files import local_path
+from gpuvitals.io._place import place
 from gpuvitals.io._store_writer import new_store
 
 
 def ingest(
     recording: Recording, store: str | os.PathLike, *, workers: int | None = None, progress: Progress | None = None
 ) -> None:
-    with new_store(recording, local_path(store)) as writer:
-        run_all(writer.write_chunk, range(writer.chunks), workers=workers, progress=progress)
+    with new_store(recording, place(store)) as writer:
+        run_all(writer.write_chunk, writer.chunks, workers, progress)

@@ -1,21 +1,24 @@
-"""One recording to its results: blocks on Dask, then linking."""
+"""Any number of recordings on Dask, in batches whose size follows the workers and not the study."""
 
 import math
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
 
-from gpuvitals._recording import Recording
-from gpuvitals._settings import Settings, in_range, one_of
-from gpuvitals.cluster._blocks import BlockTask, blocks
-from gpuvitals.cluster._executor import Progress, run_all, thread_count
+from gpuvitals._settings import in_range, one_of
+from gpuvitals.cluster import _tasks
+from gpuvitals.cluster._executor import Executor, Key, Progress, WorkerDied, thread_count
+from gpuvitals.cluster._tasks import Job, Outcome, Started
 from gpuvitals.devices._choice import BACKENDS, choose
-from gpuvitals.kernels._backends import load
-from gpuvitals.results._dataset import build_dataset
-from gpuvitals.signal import _stages
-from gpuvitals.signal._plan import make_plan
+from gpuvitals.io._study import Entry
 
-if TYPE_CHECKING:
-    import xarray as xr
+# Workers idle while a batch's last tasks end, so a batch holds many for each.
+_RECORDINGS_PER_THREAD = 50
+_BLOCKS_PER_THREAD = 500
+_MOST_TASKS = 50_000
+_DIED = "Its worker died each time that it was tried. It may need more memory: try a shorter --block, or run it alone."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,36 +27,101 @@ class Execution:
 
     backend: str = "auto"
     block_s: float | None = None
-    workers: int | None = None
-    client: Any = None
+    executor: Executor = field(default_factory=Executor)
 
     def __post_init__(self) -> None:
         one_of("back end", self.backend, BACKENDS)
-        thread_count(self.workers)
+        thread_count(self.executor.workers)
         if self.block_s is not None:
             in_range("A block", self.block_s, 1, math.inf, "s")
 
     def local_room_bytes(self) -> int | None:
         """Each thread's share of this machine's GPU, if the work runs there. Raises if it must and cannot."""
-        room_bytes = None if self.client is not None else choose(self.backend)[1].room_bytes()
-        return None if room_bytes is None else room_bytes // thread_count(self.workers)
+        room_bytes = None if self.executor.client is not None else choose(self.backend)[1].room_bytes()
+        return None if room_bytes is None else room_bytes // self.executor.threads()
 
 
-def process_recording(
-    recording: Recording, settings: Settings, execution: Execution, progress: Progress | None = None
-) -> "xr.Dataset":
-    _stages.check_names(settings)
-    plan = make_plan(recording, settings)
-    room_bytes = execution.local_room_bytes()
-    done = run_all(
-        BlockTask(recording, plan, execution.backend),
-        blocks(plan, execution.block_s, room_bytes),
-        workers=execution.workers,
-        client=execution.client,
-        progress=progress,
-    )
-    evidence = _stages.join([evidence for _, evidence in done])
-    backends = ", ".join(sorted({backend for backend, _ in done}))
-    # Linking is sequential and small, so it runs here, on the host.
-    kernels = load("reference" if execution.backend == "reference" else "cpu")
-    return build_dataset(recording, plan, evidence, _stages.link(plan, kernels, evidence), backends)
+def process_all(
+    entries: Sequence[Entry],
+    job: Job,
+    executor: Executor,
+    on_outcome: Callable[[Entry, Outcome], None],
+    progress: Progress,
+) -> None:
+    """Calls `on_outcome` once for each entry, in the order in which they end."""
+    done = 0.0
+
+    def advance(recordings: float) -> None:
+        nonlocal done
+        done += recordings
+        progress(done, len(entries))
+
+    def report(entry: Entry, result: Outcome | WorkerDied) -> None:
+        on_outcome(entry, Outcome(error=_DIED) if isinstance(result, WorkerDied) else result)
+
+    first = 0
+    while first < len(entries):
+        advance(0)
+        threads = executor.threads()
+        batch = entries[first : first + min(_RECORDINGS_PER_THREAD * threads, _MOST_TASKS)]
+        long = _start(batch, job, executor, report, advance)
+        for group in _groups(long, min(_BLOCKS_PER_THREAD * threads, _MOST_TASKS)):
+            _finish(group, job, executor, report, advance)
+        first += len(batch)
+
+
+def _start(
+    batch: Sequence[Entry], job: Job, executor: Executor, report: Callable[..., None], advance: Callable[[float], None]
+) -> list[tuple[Entry, Started]]:
+    """Recordings that are short, done already or bad end here. The others are returned."""
+    label, long = f"start-{uuid.uuid4().hex}", {}
+    graph = {(label, n): (partial(_tasks.start, job, replace(entry, columns={})),) for n, entry in enumerate(batch)}
+
+    def on_done(key: Key, result: Any) -> None:
+        if isinstance(result, Started):
+            long[key[1]] = batch[key[1]], result
+        else:
+            report(batch[key[1]], result)
+            advance(1)
+
+    executor.run(graph, graph, on_done)
+    return [long[number] for number in sorted(long)]
+
+
+def _groups(long: list[tuple[Entry, Started]], most_blocks: int) -> Iterator[list[tuple[Entry, Started]]]:
+    group, blocks = [], 0
+    for one in long:
+        group.append(one)
+        blocks += len(one[1].blocks)
+        if blocks >= most_blocks:
+            yield group
+            group, blocks = [], 0
+    if group:
+        yield group
+
+
+def _finish(
+    group: list[tuple[Entry, Started]],
+    job: Job,
+    executor: Executor,
+    report: Callable[..., None],
+    advance: Callable[[float], None],
+) -> None:
+    """Evidence goes from worker to worker, never through the client."""
+    token = uuid.uuid4().hex
+    graph: dict[Key, tuple[Any, ...]] = {}
+    shares: dict[Key, float] = {}
+    endings = [(f"finish-{token}", number) for number in range(len(group))]
+    for ending, (_, started) in zip(endings, group, strict=True):
+        keys = [(f"block-{token}", len(graph) + number) for number in range(len(started.blocks))]
+        for key, windows in zip(keys, started.blocks, strict=True):
+            graph[key] = (partial(_tasks.block, started.recording, started.plan, job.backend, windows),)
+        graph[ending] = (partial(_tasks.finish, job, started), keys)
+        shares |= dict.fromkeys([*keys, ending], 1 / (len(keys) + 1))
+
+    def on_done(key: Key, result: Any) -> None:
+        if result is not None:
+            report(group[key[1]][0], result)
+        advance(shares[key])
+
+    executor.run(graph, endings, on_done)

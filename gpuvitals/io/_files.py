@@ -14,12 +14,12 @@ def local_path(path: str | os.PathLike) -> Path:
     """An absolute path, so that it outlasts a change of folder. Links stay, since side files lie beside the link."""
     text = os.fsdecode(path)
     if "://" in text:
-        raise InputError(f"{text} is a URL, which is not supported. Use a path on this machine.")
+        raise InputError(f"{text} is a URL, and only stores and the output of process can be. Use a path.")
     return Path(os.path.expanduser(text)).absolute()  # noqa: PTH111 (Path.expanduser raises on names like ~$a.csv)
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[None]:
+def reading(path: object) -> Iterator[None]:
     try:
         yield
     except (FileNotFoundError, NotADirectoryError):

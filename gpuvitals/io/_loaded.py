@@ -40,7 +40,7 @@ _entries_lock = threading.Lock()
 
 @dataclass(frozen=True)
 class LoadedArray:
-    loader: Loader
+    loader: Loader = field(repr=False)
     path: Path
     selection: Hashable
     number: int

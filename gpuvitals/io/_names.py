@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 _LONGEST_BYTES = 200
 
@@ -37,3 +38,9 @@ def distinct_names(paths: Sequence[Path]) -> list[str]:
             names[index] = f"{name}-{seen[name.casefold()]}"
         seen[names[index].casefold()] += 1
     return names
+
+
+def inert(cell: Any) -> Any:
+    """A cell that a spreadsheet will not run as a formula. Numbers stay as they are."""
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if is_formula and not re.fullmatch(r"\s*[+-][\d.,]*([eE][+-]?\d+)?\s*", cell) else cell

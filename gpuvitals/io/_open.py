@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Callable
-from pathlib import Path
+from dataclasses import replace
+from pathlib import Path, PurePath
 
 from gpuvitals._errors import InputError
 from gpuvitals._radar import Radar
@@ -14,6 +15,7 @@ from gpuvitals.io._description import Description, read_description_file
 from gpuvitals.io._files import first_bytes, local_path, reading
 from gpuvitals.io._mat import open_mat
 from gpuvitals.io._npy import open_npy
+from gpuvitals.io._place import LocalPlace, Place, place
 from gpuvitals.io._store import is_store, open_store
 from gpuvitals.io._wording import listed
 
@@ -31,23 +33,26 @@ FOLDER_FORMATS: list[tuple[Callable[[Path], bool], Reader]] = [
 ]
 
 
-def open_recording(path: str | os.PathLike, radar: str | os.PathLike | Radar | None = None) -> Recording:
+def open_recording(path: str | os.PathLike | Place, radar: str | os.PathLike | Radar | None = None) -> Recording:
     """Open a capture or a store. The radar is described by `radar`, else by the file, else by a file beside it."""
-    path = local_path(path)
-    with reading(path):
-        reader = _folder_reader(path) if path.is_dir() else _file_reader(path)
+    where, reader = place(path), None
+    if isinstance(where, LocalPlace):
+        with reading(where.path):
+            reader = _folder_reader(where.path) if where.path.is_dir() else _file_reader(where.path)
+    elif PurePath(where.name).suffix.casefold() in FILE_FORMATS:
+        raise InputError(f"{where} is a capture, and only stores open from a URL. Ingest it from a local copy first.")
     if radar is None:
         given = None
     else:
         given = Description(radar) if isinstance(radar, Radar) else read_description_file(local_path(radar))
-    recording = reader(path, given)
+    recording = reader(where.path, given) if reader and isinstance(where, LocalPlace) else open_store(where, given)
     antennas, channels = recording.radar.antennas, recording.shape[2]
     if antennas is not None and len(antennas) != channels:
         raise InputError(
-            f"The description places {len(antennas)} antennas, but the number of channels in {path.name} is "
+            f"The description places {len(antennas)} antennas, but the number of channels in {where.name} is "
             f"{channels}. Give one position for each channel or none, and check the order of the axes."
         )
-    return recording
+    return replace(recording, _path=where.address)
 
 
 def _file_reader(path: Path) -> Reader:

@@ -1,101 +1,206 @@
-"""The output folder. Every file appears whole or not at all, and only earlier results are ever replaced."""
+"""The output folder. Only earlier results are replaced, and each recording is committed by one file: its record."""
 
 import contextlib
+import io
 import json
 import os
-import shutil
-import uuid
 import warnings
-from collections.abc import Iterator
-from pathlib import Path
-from typing import TYPE_CHECKING
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
-from gpuvitals._errors import InputError
+from gpuvitals._errors import InputError, OutputError
+from gpuvitals.io._lease import Lease, leased
+from gpuvitals.io._place import PARTIAL, LocalPlace, Place, place
 
 if TYPE_CHECKING:
     import xarray as xr
 
 RESULTS_FORMAT_VERSION = 1
+STORE, REPORT, PAGES = "results.zarr", "report.html", "report-pages"
 _FORMAT = "gpuvitals-results"
-_STORE = "results.zarr"
-_FILES = ("rates.csv", "summary.csv", "beats.csv", "report.html")
+_STATE = ".gpuvitals"
+_FILES = ("rates.csv", "summary.csv", "beats.csv", REPORT)
 _CHUNK_LENGTH = 1 << 20
+_MOST_CONSOLIDATED = 200
+"""Every reader parses the whole of the root's index, so a large study is better off without one."""
+_ROOT = {
+    "zarr_format": 3,
+    "node_type": "group",
+    "attributes": {"format": _FORMAT, "format_version": RESULTS_FORMAT_VERSION},
+}
 
 
+@dataclass(frozen=True)
 class OutputFolder:
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        """Checks that results may go there, and changes nothing."""
-        self.path = Path(path)
-        nearest = next(place for place in (self.path, *self.path.absolute().parents) if os.path.lexists(place))
-        if not nearest.is_dir():
-            raise InputError(f"{nearest} is a file, so {self.path} cannot be the output folder. Choose another.")
-        if not os.access(nearest, os.W_OK | os.X_OK):
-            raise InputError(f"{nearest} cannot be written to. Choose another output folder.")
-        version = self._stored_version()
-        in_the_way = [name for name in (_STORE, *_FILES) if os.path.lexists(self.path / name)]
-        if version is None and in_the_way:
-            raise InputError(
-                f"{self.path} holds {', '.join(in_the_way)}, but no results of gpuvitals to replace. "
-                "Move them, or choose another output folder."
-            )
-        if version is not None and version > RESULTS_FORMAT_VERSION:
-            raise InputError(f"{self.path} holds results of a newer gpuvitals. Upgrade, or choose another folder.")
+    """Small when pickled: workers write their own results."""
 
-    def _stored_version(self) -> int | None:
-        try:
-            attributes = json.loads((self.path / _STORE / "zarr.json").read_bytes())["attributes"]
-            return int(attributes["format_version"]) if attributes["format"] == _FORMAT else None
-        except (OSError, ValueError, KeyError, TypeError):
-            return None
+    place: Place
+    lease: Lease | None = None
 
-    def write_dataset(self, name: str, dataset: "xr.Dataset") -> None:
-        self._claim()
-        encoding = {
-            key: {"chunks": tuple(max(min(size, _CHUNK_LENGTH), 1) for size in variable.shape)}
-            for key, variable in dataset.variables.items()
-        }
-        with self._staged(self.path / _STORE / name) as draft:
-            dataset.to_zarr(draft, mode="w-", zarr_format=3, consolidated=False, encoding=encoding)
+    def read_dataset(self, name: str) -> "xr.Dataset":
+        import xarray as xr
 
-    def write_files(self, texts: dict[str, str]) -> None:
-        """Finish a run. A file of an earlier one that this one does not renew would mislead, so it goes."""
-        import zarr
+        with self._naming_the_cause("read from"):
+            dataset = xr.open_zarr((self.place / STORE / name).address, chunks=None, zarr_format=3).load()
+        return dataset.assign(state=dataset["state"].astype(object))
 
-        self._claim()
-        with self._naming_the_cause(), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-            zarr.consolidate_metadata(self.path / _STORE)
-            for name in _FILES:
-                if name in texts:
-                    with self._staged(self.path / name) as draft:
-                        draft.write_text(texts[name], encoding="utf-8", newline="")
-                else:
-                    (self.path / name).unlink(missing_ok=True)
-
-    def _claim(self) -> None:
-        import zarr
-
-        if self._stored_version() is None:
-            with self._staged(self.path / _STORE) as draft:
-                attributes = {"format": _FORMAT, "format_version": RESULTS_FORMAT_VERSION}
-                zarr.create_group(draft, zarr_format=3, attributes=attributes)
-
-    @contextlib.contextmanager
-    def _staged(self, target: Path) -> Iterator[Path]:
-        stage = self.path / f".partial-{uuid.uuid4().hex}"
-        with self._naming_the_cause():
-            stage.mkdir(parents=True)
+    def committed(self, name: str, fingerprint: str) -> list[dict[str, Any]] | None:
+        """The summary rows of a recording, if it is whole here and was made from the same input and settings."""
+        with self._naming_the_cause("read from"):
             try:
-                yield stage / "new"
-                if target.is_dir():
-                    target.replace(stage / "old")
-                (stage / "new").replace(target)
-            finally:
-                shutil.rmtree(stage, ignore_errors=True)
+                with zipfile.ZipFile(io.BytesIO(self._record(name).read() or b"")) as record:
+                    facts, is_sound = json.loads(record.read("facts.json")), record.testzip() is None
+            except Exception as error:
+                if isinstance(error, OSError | InputError):
+                    raise
+                return None
+            is_whole = is_sound and (self.place / STORE / name / "zarr.json").exists()
+        return facts["summary"] if is_whole and facts["fingerprint"] == fingerprint else None
+
+    def commit(
+        self, name: str, dataset: "xr.Dataset", fingerprint: str, summary: list[dict[str, Any]], rows: Mapping[str, str]
+    ) -> None:
+        """`rows` holds the recording's lines of each long table."""
+        group, packed = _as_zarr(dataset), io.BytesIO()
+        with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as record:
+            record.writestr("facts.json", json.dumps({"fingerprint": fingerprint, "summary": summary}))
+            for table, text in rows.items():
+                record.writestr(table, text)
+        with self._writing():
+            self._record(name).remove()
+            self.page(name).remove()
+            (self.place / STORE / name).write_tree(group, self._stage)
+        self.write(self._record(name), [packed.getvalue()])
+
+    def rows(self, name: str, table: str) -> bytes:
+        with zipfile.ZipFile(io.BytesIO(self._record(name).read() or b"")) as record:
+            return record.read(table)
+
+    def page(self, name: str) -> Place:
+        return self.place / PAGES / f"{name}.html"
+
+    def write(self, file: Place, pieces: Iterable[bytes]) -> None:
+        with self._writing():
+            file.write(pieces, self._stage)
+
+    def remove(self, file: Place) -> None:
+        with self._writing():
+            file.remove()
+
+    def _record(self, name: str) -> Place:
+        return self.place / _STATE / "records" / f"{name}.zip"
+
+    @property
+    def _stage(self) -> Any:
+        return self.place / _STATE
+
+    def _write_root(self, *, indexed: bool) -> None:
+        """The index lets xarray open a group quickly, and without a warning."""
+        store, index = self.place / STORE, {}
+        names = [name for name in store.names() if name != "zarr.json"] if indexed else []
+        for name in names if len(names) <= _MOST_CONSOLIDATED else []:
+            if content := (store / name / "zarr.json").read():
+                group = json.loads(content)
+                listing = group.pop("consolidated_metadata")
+                index[name] = group
+                index |= {f"{name}/{key}": array for key, array in listing["metadata"].items()}
+        extra = {"consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": index}}
+        self.write(store / "zarr.json", [json.dumps(_ROOT | (extra if index else {})).encode()])
 
     @contextlib.contextmanager
-    def _naming_the_cause(self) -> Iterator[None]:
+    def _writing(self) -> Iterator[None]:
+        assert self.lease is not None
+        with self._naming_the_cause("written to"):
+            self.lease.check()
+            yield
+
+    @contextlib.contextmanager
+    def _naming_the_cause(self, verb: str) -> Iterator[None]:
         try:
             yield
         except OSError as error:
-            raise InputError(f"The results cannot be written to {self.path}: {error.strerror or error}.") from error
+            raise OutputError(
+                f"The results cannot be {verb} {self.place}: {error.strerror or error}. "
+                "What is finished there is kept, and the same command does the rest."
+            ) from error
+
+
+def check_output(where: str | os.PathLike[str]) -> OutputFolder:
+    """Makes sure that results may go there, and changes nothing."""
+    folder = OutputFolder(place(where))
+    if isinstance(folder.place, LocalPlace):
+        path = folder.place.path
+        nearest = next(parent for parent in (path, *path.parents) if os.path.lexists(parent))
+        if not nearest.is_dir():
+            raise InputError(f"{nearest} is a file, so {where} cannot be the output folder. Choose another.")
+        if not os.access(nearest, os.W_OK | os.X_OK):
+            raise InputError(f"{nearest} cannot be written to. Choose another output folder.")
+    with folder._naming_the_cause("written to"):
+        names = folder.place.names()
+        version = _stored_version(folder.place)
+    # The state folder alone is also a mark of ours: a user may have deleted the store to save room.
+    in_the_way = [name for name in (STORE, PAGES, *_FILES) if name in names]
+    if version is None and in_the_way and _STATE not in names:
+        raise InputError(
+            f"{where} holds {', '.join(in_the_way)}, but no results of gpuvitals to replace. "
+            "Move them, or choose another output folder."
+        )
+    if version is not None and version > RESULTS_FORMAT_VERSION:
+        raise InputError(f"{where} holds results of a newer gpuvitals. Upgrade, or choose another folder.")
+    return folder
+
+
+@contextlib.contextmanager
+def writing_to(where: str | os.PathLike[str]) -> Iterator[OutputFolder]:
+    """Holds the folder for one run. A run that fails before its first result leaves nothing behind."""
+    checked = check_output(where)
+    root, state = checked.place, checked.place / _STATE
+    with checked._naming_the_cause("written to"), contextlib.ExitStack() as stack:
+        existed = root.exists()
+        stack.callback(_remove_empty, [state] if existed else [state, root])
+        folder = OutputFolder(root, stack.enter_context(leased(state)))
+        for name in state.names():
+            if name.startswith(PARTIAL):
+                (state / name).remove()
+        folder._write_root(indexed=False)
+        try:
+            yield folder
+        except BaseException:
+            with contextlib.suppress(OSError, InputError):
+                if (root / STORE).names() == ["zarr.json"]:
+                    folder.remove(root / STORE)
+                else:
+                    folder._write_root(indexed=True)
+            raise
+        folder._write_root(indexed=True)
+
+
+def _remove_empty(folders: list[Place]) -> None:
+    for folder in folders:
+        if isinstance(folder, LocalPlace):
+            with contextlib.suppress(OSError):
+                folder.path.rmdir()
+
+
+def _stored_version(folder: Place) -> int | None:
+    try:
+        attributes = json.loads((folder / STORE / "zarr.json").read() or b"")["attributes"]
+        return int(attributes["format_version"]) if attributes["format"] == _FORMAT else None
+    except (ValueError, KeyError, TypeError):
+        return None
+
+
+def _as_zarr(dataset: "xr.Dataset") -> dict[str, bytes]:
+    from zarr.storage import MemoryStore
+
+    # zarr warns when it writes consolidated metadata, and xarray when it finds none. Tasks share the filters.
+    warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+    encoding = {
+        key: {"chunks": tuple(max(min(size, _CHUNK_LENGTH), 1) for size in variable.shape)}
+        for key, variable in dataset.variables.items()
+    }
+    files: dict[str, Any] = {}
+    dataset.drop_encoding().to_zarr(MemoryStore(files), mode="w", zarr_format=3, consolidated=True, encoding=encoding)
+    return {name: buffer.to_bytes() for name, buffer in files.items()}

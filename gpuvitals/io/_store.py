@@ -12,6 +12,7 @@ from gpuvitals._errors import InputError
 from gpuvitals._recording import Frames, Recording
 from gpuvitals.io._description import Description, overridden
 from gpuvitals.io._files import reading
+from gpuvitals.io._place import Place, place
 from gpuvitals.io._radar_toml import AXES, radar_from_keys
 from gpuvitals.kernels._packing import Packing
 
@@ -25,7 +26,7 @@ _AGAIN = "Delete it and ingest the capture again."
 
 @dataclass(frozen=True)
 class _StoredArray:
-    store: Path
+    store: Place
     name: str
     shape: tuple[int, ...]
     dtype: np.dtype
@@ -104,7 +105,8 @@ def is_store(folder: Path) -> bool:
     return folder.suffix.casefold() == ".zarr" or any((folder / mark).exists() for mark in marks)
 
 
-def open_store(path: Path, given: Description | None) -> Recording:
+def open_store(where: Path | Place, given: Description | None) -> Recording:
+    path = place(where)
     try:
         attributes = _attributes(path)
         samples, valid = _array(path, "samples"), _array(path, "valid")
@@ -119,8 +121,8 @@ def open_store(path: Path, given: Description | None) -> Recording:
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{path.name} has damaged metadata ({type(error).__name__}: {error}). {_AGAIN}") from None
     return Recording(
-        name=path.stem,
-        radar=overridden(radar, given, path),
+        name=Path(path.name).stem,
+        radar=overridden(radar, given, Path(path.name)),
         _source=StoreSource(samples, valid),
         _format=f"gpuvitals store, from: {origin}",
         _assumptions=tuple(assumptions),
@@ -128,16 +130,16 @@ def open_store(path: Path, given: Description | None) -> Recording:
     )
 
 
-def _fetch(store: Path, key: str) -> bytes | None:
+def _fetch(store: Place, key: str) -> bytes | None:
     with reading(store / key):
-        try:
-            return (store / key).read_bytes()
-        except FileNotFoundError:
-            return None
+        return (store / key).read()
 
 
-def _attributes(store: Path) -> dict[str, Any]:
+def _attributes(store: Place) -> dict[str, Any]:
     attributes = json.loads(_fetch(store, METADATA) or "{}").get("attributes", {})
+    with reading(store):
+        if not attributes and not store.exists():
+            raise FileNotFoundError
     if attributes.get("format") != FORMAT:
         raise InputError(
             f"{store.name} is not a store of radar samples written by gpuvitals ingest. "
@@ -153,7 +155,7 @@ def _attributes(store: Path) -> dict[str, Any]:
     return attributes
 
 
-def _array(store: Path, name: str) -> _StoredArray:
+def _array(store: Place, name: str) -> _StoredArray:
     text = _fetch(store, f"{name}/{METADATA}")
     if text is None:
         raise InputError(f"{store.name} is damaged: {name}/{METADATA} is missing. {_AGAIN}")

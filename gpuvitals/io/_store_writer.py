@@ -1,12 +1,10 @@
-"""Writing a store. It is built in a folder of its own and gets its name only when it is whole."""
+"""Writing a store. On a drive it is built in a folder of its own, and gets its name only when it is whole."""
 
-import shutil
 import uuid
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +12,7 @@ import numpy as np
 from gpuvitals._errors import InputError
 from gpuvitals._recording import Recording, Source
 from gpuvitals._version import __version__
+from gpuvitals.io._place import PARTIAL, LocalPlace, Place
 from gpuvitals.io._radar_toml import AXES
 from gpuvitals.io._store import FORMAT, FORMAT_VERSION
 
@@ -41,35 +40,52 @@ class StoreWriter:
 
 
 @contextmanager
-def new_store(recording: Recording, store: Path) -> Iterator[StoreWriter]:
-    """The store appears when the block ends without an error, by which time every chunk must be written."""
+def new_store(recording: Recording, store: Place) -> Iterator[StoreWriter]:
+    """The store is complete when the block ends without an error, by which time every chunk must be written."""
     import zarr
 
-    draft = store.parent / f"{store.name}.partial-{uuid.uuid4().hex[:8]}"
     try:
-        _refuse_existing(store)
-        draft.mkdir(parents=True)
-        group = zarr.create_group(draft, zarr_format=3, attributes=_attributes(recording))
-        yield _writer(group, recording)
-        group.attrs["complete"] = True
-        with warnings.catch_warnings():
-            # zarr warns when it writes consolidated metadata, and xarray when it finds none.
-            warnings.filterwarnings("ignore", message="Consolidated metadata")
-            zarr.consolidate_metadata(draft)
-        _refuse_existing(store)
-        if store.is_dir():
-            store.rmdir()
-        draft.rename(store)
+        with _drafted(store) as draft:
+            group = zarr.create_group(draft.address, zarr_format=3, attributes=_attributes(recording), overwrite=False)
+            yield _writer(group, recording)
+            with warnings.catch_warnings():
+                # zarr warns when it writes consolidated metadata, and xarray when it finds none.
+                warnings.filterwarnings("ignore", message="Consolidated metadata|Object at claim")
+                zarr.consolidate_metadata(draft.address).attrs["complete"] = True
     except OSError as error:
         raise InputError(
             f"{store} cannot be written: {error.strerror or error}. Choose a place with room and write permission."
         ) from None
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
 
 
-def _refuse_existing(store: Path) -> None:
-    if store.is_symlink() or (store.exists() and (not store.is_dir() or any(store.iterdir()))):
+@contextmanager
+def _drafted(store: Place) -> Iterator[Place]:
+    _refuse_existing(store)
+    if isinstance(store, LocalPlace):
+        draft = LocalPlace(store.path.with_name(f"{store.name}{PARTIAL}{uuid.uuid4().hex[:8]}"))
+        try:
+            yield draft
+            _refuse_existing(store)
+            if store.path.is_dir():
+                store.path.rmdir()
+            draft.path.rename(store.path)
+        finally:
+            draft.remove()
+        return
+    # An object store cannot rename. The claim keeps a second writer out, and `complete` keeps readers out.
+    (store / "claim").create(b"")
+    try:
+        yield store
+    except BaseException:
+        with suppress(OSError):
+            store.remove()
+        raise
+    (store / "claim").remove()
+
+
+def _refuse_existing(store: Place) -> None:
+    is_no_folder = isinstance(store, LocalPlace) and (store.path.is_symlink() or store.path.is_file())
+    if is_no_folder or store.names():
         raise InputError(f"{store} already exists, and is never overwritten. Choose another name, or delete it first.")
 
 

@@ -1,8 +1,9 @@
-"""report.html: one page that needs no other file, no network and no script."""
+"""One recording's page. It needs no other file, no network and no script."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import threading
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from gpuvitals.report import _tables
@@ -15,33 +16,15 @@ from gpuvitals.report._waveforms import waveform_picture
 if TYPE_CHECKING:
     import xarray as xr
 
-# A large study must still give a page that a browser can open.
-_PRINT_DPI, _SCREEN_DPI = 300, 150
-_MOST_AT_PRINT_DPI = 10
-_MOST_PICTURED = 100
+_PRINT_DPI = 300
+_one_at_a_time = threading.Lock()
+"""Matplotlib is not safe in several threads."""
 
 
-def render(datasets: Mapping[str, xr.Dataset], failures: Mapping[str, str]) -> str:
-    """The report on some recordings' results. `failures` gives the error of each recording that has none."""
-    total = len(datasets) + len(failures)
-    topic = next(iter([*datasets, *failures])) if total == 1 else f"{total} recordings"
-    parts = []
-    if failures:
-        errors = _tables.bullets(f"{name}: {error}" for name, error in failures.items())
-        parts.append(f'<div class="failure"><h4>Not processed: {len(failures)} of {total}</h4>{errors}</div>')
-    if len(datasets) > 1:
-        parts.append(_tables.study_table(datasets))
-    dpi = _PRINT_DPI if len(datasets) <= _MOST_AT_PRINT_DPI else _SCREEN_DPI
-    for index, (name, dataset) in enumerate(datasets.items()):
-        parts += [f'<section id="recording-{index}">', *_summary(name, dataset)]
-        if index < _MOST_PICTURED:
-            parts += _figures(dataset, dpi)
-        else:
-            parts.append(
-                f"<p>Only the first {_MOST_PICTURED} recordings have pictures. Process this one alone for its own.</p>"
-            )
-        parts += [*_provenance(dataset, unfolded=len(datasets) == 1), "</section>"]
-    return document(topic, "Breathing and heart rate from radar", parts)
+def render(name: str, dataset: xr.Dataset) -> str:
+    with _one_at_a_time:
+        parts = [*_summary(name, dataset), *_figures(dataset, _PRINT_DPI), *_provenance(dataset)]
+    return document(name, "Breathing and heart rate from radar", parts)
 
 
 def _summary(name: str, dataset: xr.Dataset) -> Iterator[str]:
@@ -52,7 +35,7 @@ def _summary(name: str, dataset: xr.Dataset) -> Iterator[str]:
         _tables.duration(duration_s),
         f"{radar['kind'].upper()} radar at {radar['frame_rate_hz']:.5g} frames/s",
         f"{windows:,} windows of {window}" if windows > 1 else f"one window of {window}",
-        f"method {settings['method']}, selection {settings['select']}",
+        f"method {settings['method']}" + (f", selection {settings['select']}" if settings["select"] else ""),
     ]
     yield f'<h2>{escape(name)}</h2><p class="note">{escape(" · ".join(facts))}</p>'
     yield _tables.subjects_table(dataset)
@@ -74,10 +57,10 @@ def _figures(dataset: xr.Dataset, dpi: int) -> Iterator[str]:
         yield figure(coherency_picture(dataset), dpi)
 
 
-def _provenance(dataset: xr.Dataset, *, unfolded: bool) -> Iterator[str]:
+def _provenance(dataset: xr.Dataset) -> Iterator[str]:
     attrs = dataset.attrs
     software = attrs["versions"] | {"back end": attrs["backend"], "results format": attrs["format_version"]}
-    yield f'<details{" open" if unfolded else ""}><summary>Settings and versions</summary><div class="settings">'
+    yield '<details open><summary>Settings and versions</summary><div class="settings">'
     for heading, values in (("Analysis", attrs["settings"]), ("Radar", attrs["radar"]), ("Software", software)):
         yield _tables.definitions(heading, values)
     yield "</div>"

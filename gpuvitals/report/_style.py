@@ -11,7 +11,7 @@ h4 { margin: 0 0 .25rem; font-size: .95rem }
 h2, li, dd, td a { overflow-wrap: anywhere }
 p { margin: .25rem 0 }
 a { color: #0062a0 }
-ul { margin: 0; padding-left: 1.2rem }
+ul, ol { margin: 0; padding-left: 1.2rem }
 li { white-space: pre-wrap }
 .note, figcaption { color: var(--soft); font-size: .88rem }
 .warning, .failure { margin: 1.25rem 0; padding: .6rem 1rem; border-left: 4px solid #e69f00; background: #fff8e8 }
@@ -28,6 +28,7 @@ tr > :last-child { padding-left: 1.75rem; text-align: left }
 .figures tr > :last-child { padding-left: .6rem; text-align: right }
 .figures td b { font-size: inherit }
 td a { display: inline-block; min-width: 6rem }
+td a.plain { min-width: 0 }
 td b { font-size: 1.15rem }
 .state { margin-right: .5rem; font-size: .88rem; white-space: nowrap }
 .state i { display: inline-block; width: .7em; height: .7em; margin-right: .3em; print-color-adjust: exact }

@@ -31,16 +31,7 @@ def duration(duration_s: float) -> str:
 
 
 def subjects_table(dataset: xr.Dataset) -> str:
-    return _summary([], _subject_rows(dataset))
-
-
-def study_table(datasets: Mapping[str, xr.Dataset]) -> str:
-    rows = [
-        [f'<a href="#recording-{index}">{escape(name)}</a>', *cells]
-        for index, (name, dataset) in enumerate(datasets.items())
-        for cells in _subject_rows(dataset)
-    ]
-    return _summary(["Recording"], rows)
+    return _summary(_subject_rows(dataset))
 
 
 def table(headings: Iterable[str], rows: Iterable[Sequence[str]]) -> str:
@@ -66,12 +57,11 @@ def _plain(value: Any, *, nested: bool = False) -> str:
     if isinstance(value, float) and 1e6 <= abs(value) < np.inf:
         exponent = int(np.log10(abs(value))) // 3 * 3
         return f"{value / 10**exponent:.8g}e{exponent}"
-    return f"{value:.8g}" if isinstance(value, float) else str(value)
+    return f"{value:.8g}" if isinstance(value, float) else _UNKNOWN if value is None else str(value)
 
 
-def _summary(leading: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+def _summary(rows: Iterable[Sequence[str]]) -> str:
     headings = [
-        *leading,
         "Subject",
         "Breathing<small>per min</small>",
         "Quality<small>and coverage</small>",
@@ -94,16 +84,19 @@ def _subject_rows(dataset: xr.Dataset) -> list[list[str]]:
         for names in (("breathing_per_min", "breathing_quality"), ("heart_bpm", "heart_quality")):
             rate, quality = (dataset[name].values[row] for name in names)
             reported = np.isfinite(rate)
-            trust = f"{_median(quality[reported], '.2f')}<small>{_percent(reported.mean())}</small>"
+            trust = f"{_median(quality[reported], '.2f')}<small>{percent(reported.mean())}</small>"
             cells += [f"<b>{_median(rate, '.1f')}</b>", trust]
         cells += [_median(dataset["range_m"].values[row], ".2f"), _median(dataset["angle_deg"].values[row], "z.0f")]
-        states = [
-            f'<span class="state"><i style="background:{colour}"></i>{name} {_percent(share)}</span>'
-            for name, colour in STATE_COLOURS.items()
-            if (share := np.mean(dataset["state"].values[row] == name))
-        ]
-        rows.append([*cells, " ".join(states)])
+        rows.append([*cells, states({name: np.mean(dataset["state"].values[row] == name) for name in STATE_COLOURS})])
     return rows
+
+
+def states(shares: Mapping[str, float]) -> str:
+    return " ".join(
+        f'<span class="state"><i style="background:{colour}"></i>{name} {percent(shares[name])}</span>'
+        for name, colour in STATE_COLOURS.items()
+        if shares[name]
+    )
 
 
 def _median(values: np.ndarray, form: str) -> str:
@@ -111,6 +104,6 @@ def _median(values: np.ndarray, form: str) -> str:
     return format(float(np.median(known)), form) if len(known) else _UNKNOWN
 
 
-def _percent(share: float) -> str:
+def percent(share: float) -> str:
     """Only none is 0% and only all is 100%: a night's one apnea must not round away."""
     return "&lt;1%" if 0 < share < 0.01 else "&gt;99%" if 0.99 < share < 1 else f"{share:.0%}"

@@ -1,12 +1,13 @@
 """The three tables, from the datasets of any number of recordings."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gpuvitals.io._names import inert
 from gpuvitals.signal._tracks import STATES
 from gpuvitals.signal._variability import LOWEST_FRAME_RATE_HZ, Variability, variability
 
@@ -64,14 +65,29 @@ def beats_table(datasets: Mapping[str, xr.Dataset]) -> pd.DataFrame:
     return _joined([rows(*item) for item in datasets.items()], _BEATS)
 
 
-def summary_table(datasets: Mapping[str, xr.Dataset], failures: Mapping[str, str]) -> pd.DataFrame:
-    rows = [
-        {"recording": name, "subject": subject} | _summarise(dataset, subject)
-        for name, dataset in datasets.items()
-        for subject in range(dataset.sizes["subject"])
-    ]
-    rows += [{"recording": name, "status": "failed", "error": error} for name, error in failures.items()]
-    return pd.DataFrame(rows, columns=_SUMMARY).astype({"subject": "Int64", "beats": "Int64"})
+LONG_TABLES = {"rates.csv": rates_table, "beats.csv": beats_table}
+
+
+def summary_rows(dataset: xr.Dataset) -> list[dict[str, Any]]:
+    return [{"subject": subject} | _summarise(dataset, subject) for subject in range(dataset.sizes["subject"])]
+
+
+def summary_table(recordings: Iterable[tuple[str, list[dict[str, Any]] | str, Mapping[str, str]]]) -> pd.DataFrame:
+    """From each recording's name, its rows or its error, and its cells of a study table."""
+    rows = []
+    own_columns: dict[str, None] = {}
+    for name, found, cells in recordings:
+        own = {f"study_{column}" if column.casefold() in _SUMMARY else column: cell for column, cell in cells.items()}
+        own_columns |= dict.fromkeys(own)
+        for row in [{"status": "failed", "error": found}] if isinstance(found, str) else found:
+            rows.append({"recording": name} | row | {column: cell or None for column, cell in own.items()})
+    return pd.DataFrame(rows, columns=[*_SUMMARY, *own_columns]).astype({"subject": "Int64", "beats": "Int64"})
+
+
+def as_csv(table: pd.DataFrame, *, header: bool = True, guard_text: bool = False) -> str:
+    if guard_text:
+        table = table.astype(object).map(inert).rename(columns=inert)
+    return table.to_csv(index=False, header=header, lineterminator="\n").encode(errors="replace").decode()
 
 
 def _summarise(dataset: xr.Dataset, subject: int) -> dict[str, Any]:
@@ -86,7 +102,7 @@ def _summarise(dataset: xr.Dataset, subject: int) -> dict[str, Any]:
     row["beats"] = len(interval_ms)
     if dataset.attrs["radar"]["frame_rate_hz"] >= LOWEST_FRAME_RATE_HZ:
         row |= {column: round(value, 1) for column, value in variability(interval_ms)._asdict().items()}
-    row |= {f"{state}_share": round(float(np.mean(dataset["state"].values[subject] == state)), 3) for state in STATES}
+    row |= {f"{state}_share": round(float(np.mean(dataset["state"].values[subject] == state)), 5) for state in STATES}
     return row | {"warnings": " ".join(dataset.attrs["warnings"]) or None}
 
 

@@ -1,6 +1,6 @@
 """The filters that keep the rates between two limits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,11 +15,13 @@ USABLE_SHARE = 0.42
 """The highest rate that can be measured, as a share of the frame rate."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Band:
+    """Equal bands are found equal, so that what is designed for one is designed once in a process."""
+
     low_hz: float
     high_hz: float
-    filter: BandFilter
+    filter: BandFilter = field(compare=False)
     sample_rate_hz: float
     """Of the filter's output."""
 

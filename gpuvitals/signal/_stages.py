@@ -44,8 +44,7 @@ def gather(block: Block) -> Evidence:
 
 
 def join(blocks: list[Evidence]) -> Evidence:
-    """Empties the blocks as it goes, so that the evidence is never held twice."""
-    return {key: np.concatenate([block.pop(key) for block in blocks]) for key in list(blocks[0])}
+    return blocks[0] if len(blocks) == 1 else {key: np.concatenate([b[key] for b in blocks]) for key in blocks[0]}
 
 
 def link(plan: Plan, kernels: Kernels, evidence: Evidence) -> list[Track]:

@@ -13,6 +13,7 @@ import pandas as pd
 from gpuvitals._errors import InputError
 from gpuvitals.io._files import local_path
 from gpuvitals.io._names import distinct_names, safe_name
+from gpuvitals.io._study import beside
 from gpuvitals.io._table import Table, split_at_names, text_columns
 from gpuvitals.io._wording import counted, listed
 from gpuvitals.validate._headings import words
@@ -90,7 +91,7 @@ def _listed_cases(table: Table, folder: Path, recordings: Collection[str], readi
     present = [name for name in _COLUMNS if name in names]
     columns = text_columns(table, [names.index(name) for name in present]) if table.rows else []
     rows = [dict.fromkeys(_COLUMNS, "") | dict(zip(present, row, strict=True)) for row in zip(*columns, strict=True)]
-    paths = [_beside(folder, row["path"]) for row in rows if row["path"]]
+    paths = [Path("/", beside(folder, row["path"]).address.rpartition("://")[2]) for row in rows if row["path"]]
     named = iter([name, *_path_names(path)] for name, path in zip(distinct_names(paths), paths, strict=True))
     choices = [
         [row["recording"]] * bool(row["recording"]) + (next(named) if row["path"] else [Path(row["recording"]).stem])
@@ -128,13 +129,7 @@ def _number(row: dict[str, str], column: str) -> float | None:
 
 
 def _beside(folder: Path, cell: str) -> Path:
-    """A table typed on Windows has backslashes."""
-    cell = cell.replace("\\", "/")
-    try:
-        os.fsencode(cell)
-    except UnicodeEncodeError:
-        raise InputError(f"The path {cell} cannot be spelt in this system's locale. Set PYTHONUTF8=1.") from None
-    return local_path(cell if "://" in cell or cell.startswith("~") else folder / cell)
+    return local_path(beside(folder, cell).address)
 
 
 def _path_names(path: Path) -> list[str]:

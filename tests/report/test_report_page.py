@@ -14,10 +14,10 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWar
 
 
 class Page(HTMLParser):
-    def __init__(self, datasets, failures=None):
+    def __init__(self, datasets):
         super().__init__()
         self.tags, self.texts = [], []
-        self.source = render(datasets, failures or {})
+        self.source = "".join(render(*item) for item in datasets.items())
         self.feed(self.source)
         self.text = " ".join(self.texts)
         self.images = [attributes for tag, attributes in self.tags if tag == "img"]
@@ -74,24 +74,11 @@ def test_text_from_outside_stays_text(make_results, quick):
     dataset = make_results(maps=False, empty=True)
     dataset.attrs |= {"warnings": [odd("warning")], "assumptions": [odd("assumption")], "backend": odd("backend")}
     dataset.attrs["settings"] |= {"method": odd("method"), odd("key"): 1}
-    page = Page({odd("name"): dataset, "latin-\udce9": dataset}, {odd("failed"): odd("error")})
+    page = Page({odd("name"): dataset, "latin-\udce9": dataset})
     assert "em" not in {tag for tag, _ in page.tags}
-    for word in ("warning", "assumption", "backend", "method", "key", "name", "failed", "error"):
+    for word in ("warning", "assumption", "backend", "method", "key", "name"):
         assert odd(word) in page.text
     page.source.encode()
-
-
-def test_failures_alone_make_a_page():
-    page = Page({}, {"a": "a.bin is empty.", "b": "b.cfg is missing."})
-    assert {"Not processed: 2 of 2", "a: a.bin is empty.", "b: b.cfg is missing."} <= set(page.texts)
-
-
-def test_a_large_study_lists_every_recording_and_says_which_have_pictures(make_results, quick, monkeypatch):
-    monkeypatch.setattr(_page, "_MOST_PICTURED", 1)
-    page = Page(dict.fromkeys("abc", make_results(maps=False)))
-    links = [attributes["href"] for tag, attributes in page.tags if tag == "a"]
-    assert links == [f"#{attributes['id']}" for tag, attributes in page.tags if tag == "section"]
-    assert (len(links), len(page.images), page.text.count("Only the first 1 ")) == (3, 2, 2)
 
 
 def test_heavy_libraries_are_imported_late():

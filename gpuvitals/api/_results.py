@@ -1,0 +1,142 @@
+"""What `process` returns, and how its tables and report reach a folder."""
+
+import itertools
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from gpuvitals._errors import InputError
+from gpuvitals.io._output import REPORT, OutputFolder, writing_to
+from gpuvitals.io._study import Entry
+from gpuvitals.io._table import name_key
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from gpuvitals.validate._compare import Comparison
+
+
+class StoredDatasets(Mapping[str, "xr.Dataset"]):
+    """Read one at a time, so that a study need not fit in memory."""
+
+    def __init__(self, folder: OutputFolder, names: Sequence[str]) -> None:
+        self._folder, self._names = folder, dict.fromkeys(names)
+
+    def __getitem__(self, name: str) -> "xr.Dataset":
+        if name not in self._names:
+            raise KeyError(name)
+        return self._folder.read_dataset(name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+
+class Results:
+    """What `process` found. The tables have the columns of rates.csv, summary.csv and beats.csv."""
+
+    def __init__(
+        self,
+        _entries: Sequence[Entry],
+        _rows: Mapping[str, list[dict[str, Any]] | str],
+        _datasets: Mapping[str, "xr.Dataset"],
+    ) -> None:
+        """`_rows` holds each recording's summary, or the reason why it has none."""
+        self._entries, self._rows, self._datasets = _entries, _rows, _datasets
+
+    def __repr__(self) -> str:
+        shown = ["recording", "subject", "range_m", "breathing_per_min", "heart_bpm"]
+        return f"<gpuvitals.Results>\n{self.summary[shown].to_string(index=False, max_rows=20)}"
+
+    @property
+    def datasets(self) -> Mapping[str, "xr.Dataset"]:
+        """Each recording's rates, waveforms and maps with their units and settings, as in results.zarr."""
+        return self._datasets
+
+    @cached_property
+    def dataset(self) -> "xr.Dataset":
+        """The same, of the only recording."""
+        if len(self._datasets) != 1:
+            raise InputError(f"These results hold {len(self._datasets)} recordings. Take one from `datasets` by name.")
+        return next(iter(self._datasets.values()))
+
+    @cached_property
+    def rates(self) -> "pd.DataFrame":
+        """One row per subject and window."""
+        from gpuvitals.results._tables import rates_table
+
+        return rates_table(self._datasets)
+
+    @cached_property
+    def summary(self) -> "pd.DataFrame":
+        """One row per recording and subject, and one for each recording that failed."""
+        from gpuvitals.results._tables import summary_table
+
+        return summary_table((entry.name, self._rows[entry.name], entry.columns) for entry in self._entries)
+
+    @cached_property
+    def beats(self) -> "pd.DataFrame":
+        """One row per heartbeat."""
+        from gpuvitals.results._tables import beats_table
+
+        return beats_table(self._datasets)
+
+    def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> None:
+        """Write what `gpuvitals process --out` writes. Earlier results there are replaced; other files never are."""
+        from gpuvitals.cluster._tasks import commit
+        from gpuvitals.report._page import render
+
+        with writing_to(folder) as output:
+            for name, dataset in self._datasets.items():
+                # With no fingerprint, a later run takes nothing here for done.
+                commit(output, name, dataset, "", list(self._rows[name]))
+                if report:
+                    output.write(output.page(name), [render(name, dataset).encode()])
+            self._finish(output, report=report)
+
+    def _finish(self, folder: OutputFolder, *, report: bool) -> None:
+        """The long tables are streamed from the records. The summary comes last, and an old report goes first."""
+        from gpuvitals.results._tables import LONG_TABLES, as_csv
+
+        folder.remove(folder.place / REPORT)
+        for file, table in LONG_TABLES.items():
+            lines = (folder.rows(name, file) for name in self._datasets)
+            folder.write(folder.place / file, itertools.chain([as_csv(table({})).encode()], lines))
+        folder.write(folder.place / "summary.csv", [as_csv(self.summary, guard_text=True).encode()])
+        if report:
+            folder.write(folder.place / REPORT, [self._report(folder)])
+
+    def _report(self, folder: OutputFolder) -> bytes:
+        from gpuvitals.report._study_page import render_study
+
+        if len(self._entries) == 1 and not self._entries[0].columns:
+            return folder.page(self._entries[0].name).read() or b""
+        return render_study(self.summary, self._agreement()).encode()
+
+    def _agreement(self) -> "Comparison | str | None":
+        """With the references that the study table names, or why they cannot be used."""
+        import pandas as pd
+
+        from gpuvitals.validate._compare import compare
+        from gpuvitals.validate._reference import Reading
+
+        entries = [entry for entry in self._entries if entry.reference and entry.name in self._datasets]
+        if not entries:
+            return None
+        rows = [
+            {key: cell for name, cell in entry.columns.items() if (key := name_key(name)).startswith("reference")}
+            | {"recording": entry.name, "reference": entry.reference}
+            for entry in entries
+        ]
+        datasets = {entry.name: self._datasets[entry.name] for entry in entries}
+        try:
+            return compare(Results(entries, self._rows, datasets), pd.DataFrame(rows).fillna(""), Reading(), "auto")
+        except InputError as error:
+            return str(error)

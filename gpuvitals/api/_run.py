@@ -1,0 +1,88 @@
+"""A whole run: entries in, and the folder's tables and report out."""
+
+import contextlib
+import logging
+import os
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from gpuvitals._errors import InputError
+from gpuvitals._settings import Settings
+from gpuvitals.api._results import Results, StoredDatasets
+from gpuvitals.cluster._executor import Progress
+from gpuvitals.cluster._process import Execution, process_all
+from gpuvitals.cluster._tasks import Job, Outcome
+from gpuvitals.io._output import check_output, writing_to
+from gpuvitals.io._study import Entry
+from gpuvitals.signal._stages import check_names
+
+if TYPE_CHECKING:
+    pass
+
+_log = logging.getLogger("gpuvitals")
+
+
+@dataclass
+class Tally:
+    """How a run went."""
+
+    reused: int = 0
+    seconds: Counter[str] = field(default_factory=Counter)
+    peak_bytes: int = 0
+
+
+def run(
+    entries: Sequence[Entry],
+    settings: Settings,
+    execution: Execution,
+    out: str | os.PathLike[str] | None,
+    *,
+    report: bool,
+    progress: Progress = lambda done, total: None,
+) -> tuple[Results, Tally]:
+    """A recording that fails among several is listed in the summary. If none works, nothing is written."""
+    from gpuvitals.report._page import render
+
+    check_names(settings)
+    if out is not None:
+        check_output(out)
+    room_bytes, tally = execution.local_room_bytes(), Tally()
+    outcomes: dict[str, Outcome] = {}
+
+    def on_outcome(entry: Entry, outcome: Outcome) -> None:
+        if outcome.error is not None and len(entries) == 1:
+            raise RuntimeError(outcome.error) if outcome.is_a_bug else InputError(outcome.error)
+        outcomes[entry.name] = Outcome(outcome.summary, _reason(outcome), dataset=outcome.dataset)
+        tally.reused += outcome.reused
+        tally.seconds.update(outcome.seconds)
+        tally.peak_bytes = max(tally.peak_bytes, outcome.peak_bytes)
+        if outcome.error is not None:
+            _log.error("error: %s: %s", entry.name, outcome.error if outcome.is_a_bug else _reason(outcome))
+
+    with contextlib.nullcontext() if out is None else writing_to(out) as folder:
+        job = Job(settings, execution.backend, execution.block_s, room_bytes, folder, render if report else None)
+        process_all(entries, job, execution.executor, on_outcome, progress)
+        done = [entry.name for entry in entries if outcomes[entry.name].error is None]
+        if not done:
+            name = entries[0].name
+            raise InputError(
+                f"None of the {len(entries):,} recordings could be processed. {name}: {outcomes[name].error}"
+            )
+        rows = {name: outcome.summary if outcome.error is None else outcome.error for name, outcome in outcomes.items()}
+        datasets: Any = StoredDatasets(folder, done) if folder else {name: outcomes[name].dataset for name in done}
+        results = Results(entries, rows, datasets)
+        if folder:
+            results._finish(folder, report=report)
+    return results, tally
+
+
+def _reason(outcome: Outcome) -> str | None:
+    if outcome.error is None:
+        return None
+    return (
+        f"An unexpected fault: {outcome.error.splitlines()[-1]}"
+        if outcome.is_a_bug
+        else " ".join(outcome.error.split())
+    )

@@ -1,0 +1,1 @@
+"""Throughput and scaling on seeded workloads."""

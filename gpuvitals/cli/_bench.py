@@ -1,0 +1,87 @@
+import datetime
+import json
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from gpuvitals._errors import InputError
+from gpuvitals._settings import Settings, in_range, one_of
+from gpuvitals._version import __version__
+from gpuvitals.bench._measure import STAGES, Bench
+from gpuvitals.bench._plot import scaling_png
+from gpuvitals.bench._workloads import WORKLOADS
+from gpuvitals.cli._terminal import notices, say
+from gpuvitals.cluster._executor import connected, thread_count
+from gpuvitals.cluster._process import Execution
+from gpuvitals.io._files import local_path
+from gpuvitals.signal._stages import check_names
+
+_FORMAT = {"format": "gpuvitals-bench", "format_version": 1}
+_LEAST_CORRECT = 0.9
+_LINE = "{:<9}{:<8}{:>8}{:>9}{:>7}{:>10}{:>9}{:>6}{:>9}{:>13}"
+
+
+def run_bench(
+    out: Path, names: list[str], scale: float, counts: list[int], settings: Settings, backend: str, scheduler: str
+) -> bool:
+    """Returns whether the rates were right."""
+    names = [one_of("workload", name, WORKLOADS) for name in dict.fromkeys(names or WORKLOADS)]
+    in_range("The scale", scale, 1e-4, 20, "")
+    check_names(settings)
+    Execution(backend=backend)
+    most = max(map(thread_count, counts), default=None)
+    folder = _claim(out)
+    runs = []
+    with notices(), tempfile.TemporaryDirectory(dir=folder) as scratch, connected(scheduler, most) as client:
+        bench = Bench(Path(scratch), settings, backend, client)
+        counts, hardware = bench.counts(counts, thread_count(None)), bench.hardware()
+        print(*hardware, sep="\n", flush=True)
+        bench.warm_up()
+        headings = "workload", "scaling", "workers", "seconds", "GB/s", "radar-h/s", "speed-up", "idle", "peak MB"
+        print("\n" + _LINE.format(*headings, "correct"))
+        for row in (row for name in names for row in bench.rows(name, scale, counts)):
+            runs.append(row)
+            print(_line(row), flush=True)
+    _print_stages(runs)
+
+    kind = scheduler if scheduler in ("threads", "processes") else "cluster"
+    facts = {"gpuvitals": __version__, "date": datetime.date.today().isoformat(), "hardware": hardware}
+    found = _FORMAT | facts | {"method": settings.method, "scheduler": kind, "scale": scale, "runs": runs}
+    (folder / "bench.json").write_text(json.dumps(found, indent=2), encoding="utf-8")
+    (folder / "bench.png").write_bytes(scaling_png(found))
+    print(f"\nCorrect is the share of breathing / heart windows near the truth. The figures are in {out}")
+    # The published methods often miss the pulse, so only the default answers for it.
+    checked = ["breathing_correct", "heart_correct"][: 2 if settings.method == "fused" else 1]
+    is_right = all(row[key] >= _LEAST_CORRECT for row in runs for key in checked)
+    if not is_right:
+        say(f"error: under {_LEAST_CORRECT:.0%} of the rates were right. Run `gpuvitals doctor`.")
+    return is_right
+
+
+def _claim(out: Path) -> Path:
+    folder = local_path(out)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        figures = folder / "bench.json"
+        is_ours = figures.is_file() and b'"gpuvitals-bench"' in figures.read_bytes()
+    except OSError as error:
+        raise InputError(f"{out} cannot be the output folder: {error.strerror}. Choose another.") from None
+    if not is_ours and (figures.exists() or (folder / "bench.png").exists()):
+        raise InputError(f"{out} holds a bench.json or bench.png that gpuvitals did not write. Choose another --out.")
+    return folder
+
+
+def _line(row: dict[str, Any]) -> str:
+    return _LINE.format(
+        *(row["workload"], row["scaling"], row["workers"], f"{row['seconds']:.2f}"),
+        *(f"{row['gigabytes_per_s']:.3f}", f"{row['radar_hours_per_s']:.3f}", f"{row['speedup']:.2f}"),
+        *(f"{row['idle_share']:.0%}", f"{row['peak_worker_bytes'] / 1e6:.0f}"),
+        f"{row['breathing_correct']:.2f} / {row['heart_correct']:.2f}",
+    )
+
+
+def _print_stages(runs: list[dict[str, Any]]) -> None:
+    print("\n" + f"{'seconds':<9}" + "".join(f"{stage:>10}" for stage in STAGES))
+    for name in dict.fromkeys(row["workload"] for row in runs):
+        seconds = next(row for row in runs if row["workload"] == name)["stage_seconds"]
+        print(f"{name:<9}" + "".join(f"{seconds[stage]:>10.2f}" for stage in STAGES))
