@@ -9,7 +9,7 @@ from unittest import mock
 import numpy as np
 
 from gpuvitals.signal import _single_cell, _stages
-from gpuvitals.signal.fused import _breath_evidence, _gather, _link, _pulse_design
+from gpuvitals.signal.fused import _gather, _link, _pulse_design
 
 
 class Variant(NamedTuple):
@@ -18,16 +18,14 @@ class Variant(NamedTuple):
     options: dict[str, Any] = {}  # noqa: RUF012
 
 
-def _gather_with_poles(block: Any, candidates: Any, mpc: Any) -> Any:
-    """Adds to both scores a peak at the state-space method's rate, as high as its quality allows."""
+def _gather_with_heart_poles(block: Any, candidates: Any, mpc: Any) -> Any:
+    """Adds a peak at the state-space method's heart rate, as high as its quality allows."""
     evidence, plan = _gather.gather(block, candidates, mpc), block.plan
     published = dataclasses.replace(plan, settings=dataclasses.replace(plan.settings, method="ssm"))
     poles = _single_cell.gather(dataclasses.replace(block, plan=published), candidates, mpc)
     rows = evidence["window"] - block.numbers[0]
-    grids = _breath_evidence.rate_grid(plan.breathing), _pulse_design.rate_grid_bpm(plan.heart)
-    for column, (name, height, width) in enumerate([("breath_score", 0.2, 1.5), ("pulse_score", 4.0, 2.0)]):
-        off = (grids[column] - 60 * poles["rate_hz"][rows, column, None]) / width
-        evidence[name] += np.nan_to_num(height * poles["quality"][rows, column, None] * np.exp(-(off**2) / 2))
+    off = (_pulse_design.rate_grid_bpm(plan.heart) - 60 * poles["rate_hz"][rows, 1:]) / 2
+    evidence["pulse_score"] += np.nan_to_num(4 * poles["quality"][rows, 1:] * np.exp(-(off**2) / 2))
     return evidence
 
 
@@ -37,7 +35,7 @@ def _weights(*kept: int) -> Variant:
 
 
 _REFERENCE = {"backend": "reference"}
-_POLES = Variant({"signal._stages.METHODS": {"fused": _stages._Method(_gather_with_poles, _link.link)}})
+_POLES = Variant({"signal._stages.METHODS": {"fused": _stages._Method(_gather_with_heart_poles, _link.link)}})
 
 HEART = {
     "The default": Variant({}),
@@ -48,7 +46,7 @@ HEART = {
     "One harmonic only": Variant({"signal.fused._pulse_design._HARMONICS": 1}),
     "No gaps in the comb": Variant({f"signal.fused._pulse_design._{name}_WEIGHT": 0 for name in ("GAP", "THIRDS")}),
     "No mask on breathing": Variant({"kernels.reference._pulse_scores._mask": lambda *_: 0}, _REFERENCE),
-    "No search for a fundamental": Variant({"signal.fused._pulse_evidence._SHARP": 1e30}),
+    "No search for a fundamental": Variant({"signal.fused._pulse_evidence._demote_harmonics": lambda *_: None}),
     "No tracking": Variant({"signal.fused._pulse_track._JUMP_PER_S": 1e3, "signal.fused._pulse_track._GAIN_PER_S": 3}),
     "No counting": Variant({"signal.fused._link._corrections": lambda *_: 0}),
     "Nothing withheld": Variant({}, {"min_quality": 0}),
@@ -67,9 +65,9 @@ BREATHING = {
         {"signal.fused._breath_track._JUMP_PER_S": 1e3, "signal.fused._breath_track._EVIDENCE_PER_S": 4}
     ),
     "No mean over 30 s": Variant({"signal.fused._breath_track._SMOOTHING_S": 0}),
+    "No state-space poles": Variant({"signal.fused._poles._HEIGHT": 0}),
     "Nothing withheld": Variant({}, {"min_quality": 0}),
-    "With cells chosen by MPC": Variant({}, {"select": "mpc"}),
-    "With state-space poles": _POLES,
+    "With all cells chosen by MPC": Variant({}, {"select": "mpc"}),
 }
 
 

@@ -95,7 +95,7 @@ def beats(scorer: Scorer) -> str:
             aligned = summary.offset_method.isin(["beat intervals"]) | (offset_s == 0)
             kept = {case: found for (case, found), keep in zip(results.items(), aligned, strict=True) if keep}
             error_ms = scorer.agreement(kept, file, offset_s).pooled.interval_error_ms if kept else np.nan
-            cells.append(f"{number(error_ms, 1)} ms; {len(kept)} of {sum(len(r.beats) > 0 for r in results.values())}")
+            cells.append(f"{number(error_ms, 1)}; {len(kept)} of {sum(len(r.beats) > 0 for r in results.values())}")
         rows.append([f"`{name}`", str(len(results)), *cells])
     return table(["Set", "Recordings", "`auto`", "`acceleration`", "`waveform`"], rows)
 

@@ -57,15 +57,21 @@ def main(folder: Path, hours: float, script_minutes: float) -> bool:
     for label, flags in (("script", []), ("script, decimating as gpuvitals does", ["--decimate"])):
         row(label, script_hours, script + flags, table, night, environment={"OPENBLAS_NUM_THREADS": "1"})
 
-    process = ["-m", "gpuvitals", "process", "--select", "mpc", "--method", "ssm", "--out", out]
-    run_python(*process, quarter)  # Compiles the kernels, if no run has yet.
+    process, ssm = (
+        ["-m", "gpuvitals", "process", "--backend", "cpu", "--out", out],
+        ["--select", "mpc", "--method", "ssm"],
+    )
+    for flags in (ssm, []):
+        run_python(*process, quarter, "--no-report", *flags)  # Compiles the kernels, if no run has yet.
     for label, signal_hours, capture, flags in (
-        ("gpuvitals", hours, night, []),
-        ("gpuvitals, a quarter of the night", hours / 4, quarter, []),
-        ("gpuvitals --no-report", hours, night, ["--no-report"]),
-        ("gpuvitals --no-report --workers 1", hours, night, ["--no-report", "--workers", 1]),
+        ("gpuvitals", hours, night, ssm),
+        ("gpuvitals, a quarter of the night", hours / 4, quarter, ssm),
+        ("gpuvitals --no-report", hours, night, [*ssm, "--no-report"]),
+        ("gpuvitals --no-report --workers 1", hours, night, [*ssm, "--no-report", "--workers", 1]),
+        ("gpuvitals, default method", hours, night, []),
+        ("gpuvitals, default method, a quarter of the night", hours / 4, quarter, []),
     ):
-        row(label, signal_hours, [*process, capture, *flags], out / "rates.csv", capture, repeats=3)
+        row(label, signal_hours, [*process, capture, *flags], out / "rates.csv", capture, repeats=3, clear=out)
 
     growth = peaks["gpuvitals"] / peaks["gpuvitals, a quarter of the night"]
     targets = {

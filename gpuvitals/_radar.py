@@ -18,6 +18,12 @@ _LIMITS = {
     "bin_length_m": (1e-5, 10.0),
     "first_range_m": (-10.0, 1e3),
 }
+_EXAMPLES = {
+    "carrier": ": 60 GHz is 60e9",
+    "start": ": 60 GHz is 60e9",
+    "slope": ": 60 MHz/µs is 60e12",
+    "sample": ": 2000 ksps is 2e6",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +44,7 @@ class _Common:
             if not lowest <= (abs(value) if key == "slope_hz_per_s" else value) <= highest:
                 raise InputError(
                     f"{key} = {value:g} is outside {lowest:g} to {highest:g}. "
-                    "Give it in the unit that its name ends with: 60 GHz is 60e9."
+                    f"Give it in the unit that its name ends with{_EXAMPLES.get(key.split('_')[0], '')}."
                 )
             object.__setattr__(self, key, float(value))
         if self.antennas is not None:

@@ -48,7 +48,7 @@ class Settings:
         breathing, heart = self.bands
         checked = {
             "window_s": window_s,
-            "hop_s": in_range("The hop", self.hop_s, _SHORTEST_HOP_S, window_s, "s"),
+            "hop_s": in_range("The hop", self.hop_s, _SHORTEST_HOP_S, window_s, "s, the window's length"),
             "breathing_band_per_min": _band("breathing", breathing),
             "heart_band_bpm": _band("heart", heart),
             "min_range_m": in_range("The least range", self.min_range_m, 0, _FARTHEST_M, "m"),

@@ -52,13 +52,13 @@ class Bench:
         """Strong scaling gives every count the same work; weak scaling gives each worker that much."""
         paths, first = WORKLOADS[name].scaled(scale).write(self.folder / name), None
         for scaling, count in [*(("strong", n) for n in counts), *(("weak", n) for n in counts[1:])]:
-            row = self._timed(paths, count, copies=round(count / counts[0]) if scaling == "weak" else 1)
+            row = self.timed(paths, count, copies=round(count / counts[0]) if scaling == "weak" else 1)
             first = first or row
             speedup = row["radar_hours_per_s"] / first["radar_hours_per_s"]
             yield {"workload": name, "scaling": scaling, "workers": count, "speedup": speedup} | row
         shutil.rmtree(self.folder / name)
 
-    def _timed(self, paths: list[Path], count: int, copies: int) -> dict[str, Any]:
+    def timed(self, paths: list[Path], count: int, copies: int) -> dict[str, Any]:
         executor = Executor(count, self.client, self._addresses()[:count] or None)
         entries, out = as_entries(paths, copies), self.folder / "out"
         began = time.perf_counter()

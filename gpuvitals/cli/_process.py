@@ -62,12 +62,18 @@ def _print_warnings(results: Results) -> None:
 
 
 def _print_summary(results: Results) -> None:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 1, 0, 0))
     table.add_column("recording", overflow="fold")
-    for heading in ("subject", "range m", "breaths/min", "coverage", "heart bpm", "coverage"):
+    for heading in ("subject", "range m", "angle", "breaths/min", "coverage", "heart bpm", "coverage"):
         table.add_column(heading, justify="right")
     done = results.summary[results.summary["status"] == "ok"]
-    formats = {"subject": "d", "range_m": ".2f", "breathing_per_min": ".1f", "breathing_coverage": ".0%"}
+    formats = {
+        "subject": "d",
+        "range_m": ".2f",
+        "angle_deg": "z.0f",
+        "breathing_per_min": ".1f",
+        "breathing_coverage": ".0%",
+    }
     formats |= {"heart_bpm": ".1f", "heart_coverage": ".0%"}
     for row in done.head(_MOST_ROWS).to_dict("records"):
         cells = ["-" if math.isnan(row[column]) else format(row[column], spec) for column, spec in formats.items()]

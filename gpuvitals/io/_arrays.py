@@ -69,7 +69,8 @@ class ArraySource:
         per_chirp = self.length("channel") * self.length("sample") * (1 + self.is_complex)
         words = np.ascontiguousarray(block, self.dtype).reshape(stop - start, self.chirps, per_chirp)
         valid = np.isfinite(words).all(axis=(1, 2)) if self.dtype.kind == "f" else np.ones(stop - start, bool)
-        return Frames(words, valid)
+        # Recorders fill what they lose with zeros. A lone real sample may well be zero, though.
+        return Frames(words, valid & words.any(axis=(1, 2)) if per_chirp > 1 else valid)
 
 
 def array_recording(
@@ -102,6 +103,8 @@ def array_recording(
             doubts.append(
                 f'{holds}: more channels than frames. If time runs along rows, set axes = ["channel", "frame"].'
             )
+        elif channels == 1 and not source.is_complex:
+            doubts.append("With one real channel and no Q, movement folds over, so rates can be false.")
         elif channels == 2 and not source.is_complex:
             doubts.append(f'{holds}, read as two real channels. If they are I and Q, set axes = ["frame", "iq"].')
     return Recording(

@@ -140,6 +140,8 @@ def check_output(where: str | os.PathLike[str]) -> OutputFolder:
     with folder._naming_the_cause("written to"):
         names = folder.place.names()
         version = _stored_version(folder.place)
+    if "zarr.json" in names:
+        raise InputError(f"{where} is a zarr store, not a folder for results. Choose another.")
     # The state folder alone is also a mark of ours: a user may have deleted the store to save room.
     in_the_way = [name for name in (STORE, PAGES, *_FILES) if name in names]
     if version is None and in_the_way and _STATE not in names:

@@ -94,6 +94,11 @@ def _findings(plan: Plan, evidence: Evidence, tracks: list[Track]) -> list[str]:
         findings.append(f"{share:.1%} of the frames are lost or damaged. Short runs were bridged; the rest are gaps.")
     if all((track.state == ABSENT).all() for track in tracks):
         findings.append("Nobody was found: nothing moves as a body does.")
+    if any(track.is_too_fast for track in tracks):
+        findings.append(
+            f"Something moves nearly a quarter wavelength ({np.pi * plan.ranging.mm_per_rad:.1f} mm) between frames, "
+            "or more, so rates may be doubled or missing. Record more frames a second."
+        )
     has_pulse = any((track.heart_bpm > 0).any() for track in tracks)
     if plan.settings.method == "fused" and has_pulse and plan.radar.frame_rate_hz < LOWEST_FRAME_RATE_HZ:
         findings.append(

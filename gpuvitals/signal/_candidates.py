@@ -10,7 +10,7 @@ from gpuvitals.signal._block import Block
 _MOST = 32
 _WEAKEST = 0.1
 """Of the strongest cell's moving power."""
-_BINS_FOR_A_FLOOR = 16
+BINS_FOR_A_FLOOR = 16
 _ABOVE_FLOOR = 8.0
 _SIGMAS = 8.0
 _ROUNDING = 1e-30
@@ -41,7 +41,7 @@ def find_candidates(block: Block) -> Candidates:
     # Noise is as rough as it is strong. So is fast movement, which shows only against the other bins.
     moving = variance > roughness * np.float32(1 + _SIGMAS / np.sqrt(block.windows.length))
     moving &= roughness > _ROUNDING
-    if plan.bins >= _BINS_FOR_A_FLOOR:
+    if plan.bins >= BINS_FOR_A_FLOOR:
         moving |= variance > _ABOVE_FLOOR * floor
     searched = np.tile(plan.searched, plan.channels)[:, None]
     moving &= searched

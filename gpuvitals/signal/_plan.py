@@ -105,7 +105,7 @@ def make_plan(recording: Recording, settings: Settings) -> Plan:
             raise InputError(
                 f"{recording.name} lasts {recording.duration_s:.3g} s ({recording.shape[0]:,} frames at "
                 f"{recording.radar.frame_rate_hz:g} a second), and a rate needs {SHORTEST_WINDOW_S:g} s or more. "
-                "Record for longer, or check the frame rate in the radar's description."
+                "Record for longer, or check the frame rate and the order of axes in the radar's description."
             )
         window_frames = frames
         warnings.append(
@@ -143,6 +143,6 @@ def _searched(name: str, range_m: np.ndarray, settings: Settings) -> np.ndarray:
     if not searched.any():
         raise InputError(
             f"The bins of {name} lie from {range_m[0]:.2f} to {range_m[-1]:.2f} m, and none is within the limits of "
-            f"{settings.min_range_m:g} to {farthest_m:g} m. Change --min-range or --max-range."
+            f"{settings.min_range_m:g} to {farthest_m:g} m. Check the radar's units, or change the limits."
         )
     return searched

@@ -29,3 +29,5 @@ class Track:
     beat_time_s: np.ndarray = field(default_factory=lambda: np.empty(0))
     beat_interval_ms: np.ndarray = field(default_factory=lambda: np.empty(0))
     """Since the beat before, or NaN if that one was not found."""
+    is_too_fast: bool = False
+    """The phase moves too far between frames to be unwrapped with confidence."""

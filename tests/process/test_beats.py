@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from scenes import simulated
+from kernel_inputs import noise
+from scenes import saved, simulated
 
 import gpuvitals
 from gpuvitals.signal._variability import variability
@@ -36,6 +37,16 @@ def test_beats_follow_the_truth(tmp_path, source, limit_ms):
     assert results.beats.time_s.diff().min() > 0.5
     expected = neurokit(1e3 * np.diff(truth.beats.time_s))
     np.testing.assert_allclose(results.summary.loc[0, HRV].to_numpy(float), expected, atol=2 * limit_ms)
+
+
+def test_timing_does_not_shrink_variability(tmp_path):
+    time_s, beats_s = np.arange(12_000) / 100, np.cumsum(0.85 + 0.05 * np.random.default_rng(0).standard_normal(140))
+    moved_mm = 2 * np.sin(1.5 * time_s) - 0.3 * np.exp(-0.5 * ((time_s[:, None] - beats_s) / 0.05) ** 2).sum(axis=1)
+    z = np.exp(1j * moved_mm) + 0.004 * noise(0, len(time_s))
+    summary = gpuvitals.process(saved(tmp_path, z, kind="cw", carrier_hz=24e9, frame_rate_hz=100)).summary
+    np.testing.assert_allclose(
+        summary.loc[0, HRV[:2]].to_numpy(float), variability(1e3 * np.diff(beats_s))[:2], rtol=0.04
+    )
 
 
 def test_slow_frames_give_no_variability_and_say_so(tmp_path):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from kernel_inputs import noise
-from scenes import RATES, errors, saved, simulated
+from scenes import RATES, chest_mm, errors, saved, simulated
 
 import gpuvitals
 from gpuvitals.simulate import Person
@@ -66,7 +66,7 @@ def test_an_empty_room(tmp_path, name, kind):
     assert results.rates[[*RATES, "range_m"]].isna().all(axis=None) and results.beats.empty
 
 
-@pytest.mark.parametrize(("value", "state"), [(0j, "absent"), (3 + 1j, "absent"), (np.nan * 1j, "gap")])
+@pytest.mark.parametrize(("value", "state"), [(0j, "gap"), (3 + 1j, "absent"), (np.nan * 1j, "gap")])
 def test_dead_samples(tmp_path, value, state):
     description = {"kind": "uwb", "carrier_hz": 60e9, "bin_length_m": 0.1, "first_range_m": 0.3, "frame_rate_hz": 20}
     rates = gpuvitals.process(saved(tmp_path, np.full((400, 2, 9), value), **description)).rates
@@ -155,3 +155,55 @@ def test_other_windows(tmp_path, window_s, hop_s):
 def test_mpc_can_choose_the_cells(tmp_path):
     recording, truth = simulated(tmp_path)
     assert_right(gpuvitals.process(recording, select="mpc").rates, truth.rates)
+
+
+TIME_S = np.arange(2400) / 20
+
+
+def room(folder, *targets, snr_db=30):
+    """Point targets as (range in m, movement in mm, strength), on one FMCW channel."""
+    frequency_hz = 60e9 + 3e7 * np.arange(64)
+    waves = (
+        size * np.exp(4j * np.pi * np.outer(at + mm / 1e3, frequency_hz) / 299_792_458) for at, mm, size in targets
+    )
+    z = sum(waves) + noise(3, len(TIME_S), 64) * np.sqrt(32) * 10 ** (-snr_db / 20)
+    sweep = {"start_frequency_hz": 60e9, "slope_hz_per_s": 6e13, "sample_rate_hz": 2e6}
+    return gpuvitals.process(saved(folder, z, kind="fmcw", frame_rate_hz=20, **sweep))
+
+
+def tone_mm(per_min, size_mm):
+    return size_mm * np.sin(2 * np.pi * per_min / 60 * TIME_S)
+
+
+@pytest.mark.parametrize("hz", [4.1, 5, 8.45])
+def test_a_vibrating_machine_is_nobody_and_hides_nobody(tmp_path, hz):
+    machine = 0.5, tone_mm(60 * hz, 0.3), 3
+    assert room(tmp_path, machine).rates[RATES].isna().all(axis=None)
+    summary = room(tmp_path, machine, (1.2, chest_mm(TIME_S), 1)).summary
+    np.testing.assert_allclose(summary[["range_m", *RATES]], [[1.2, 15, 78]], atol=0.2)
+
+
+def test_somebody_who_never_keeps_still_is_in_motion(tmp_path):
+    sway_mm = np.convolve(np.random.default_rng(0).standard_normal(len(TIME_S)), np.hanning(21), "same") * 2
+    results = room(tmp_path, (1.0, sway_mm + chest_mm(TIME_S), 1))
+    assert results.summary.motion_share[0] > 0.9 and "quarter wavelength" in results.summary.warnings[0]
+
+
+def test_arriving_and_leaving_are_no_breath_holds(tmp_path):
+    rates = room(tmp_path, (1.0, chest_mm(TIME_S), np.abs(TIME_S - 60)[:, None] < 25)).rates.set_index("time_s")
+    assert set(rates.state.loc[43:77]) == {"ok"} and set(rates.state.loc[:27]) | set(rates.state.loc[93:]) == {"absent"}
+    assert "apnea" not in set(rates.state)
+
+
+@pytest.mark.parametrize("snr_db", [10, 30])
+def test_a_hold_gets_no_rate_and_a_calm_waveform(tmp_path, snr_db):
+    breaths = np.cumsum(np.abs(TIME_S - 60) > 20) / 80
+    results = room(tmp_path, (1.0, 2 * np.sin(2 * np.pi * breaths) + tone_mm(72, 0.15), 1), snr_db=snr_db)
+    assert results.rates.set_index("time_s").breathing_per_min.loc[48:72].isna().all()
+    if snr_db == 30:
+        assert np.ptp(results.dataset.displacement_mm.values[0, 960:1440]) < 0.6
+
+
+def test_breathing_above_the_band_is_no_pulse(tmp_path):
+    heart_bpm = room(tmp_path, (1.0, tone_mm(46, 1.5) + tone_mm(110, 0.15), 1)).rates.heart_bpm
+    assert ((heart_bpm - 110).abs().dropna() < 2).all() and not (heart_bpm < 60).any()

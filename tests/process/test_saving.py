@@ -1,6 +1,8 @@
 import json
+import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -71,3 +73,15 @@ def test_namesakes_get_their_folders():
     paths = ["/s/a/1/capture.bin", "/s/b/1/Capture.bin", "/s/other.bin", "/s/other.zarr", "/s/other.npy", "/s/x.h5"]
     expected = ["a-1-capture", "b-1-Capture", "other", "other-2", "other-3", "x"]
     assert distinct_names([Path(path) for path in paths]) == expected
+
+
+def test_results_of_format_version_1_open_and_can_be_added_to(results, tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "samples/results-v1", tmp_path / "out")
+    truth = pd.DataFrame({"time_s": [7.5], "breathing_per_min": [15.0], "heart_bpm": [72.0]})
+    pooled = gpuvitals.evaluate(folder, truth, offset_s=0).pooled
+    assert pooled.breathing_mae_per_min < 0.3 and pooled.heart_mae_bpm < 0.5
+    results.save(folder, report=False)
+    old = xr.open_zarr(folder / "results.zarr", group="bed")
+    assert old.format_version == 1 and old.state.values.tolist() == [["ok", "ok"]]
+    assert old.movement_db.shape == (2, 13) and old.displacement_mm.shape == (1, 320) and old.beat.size > 10
+    assert all(abs(old.heart_bpm.values[0] - 72) < 0.5) and 3 < np.ptp(old.displacement_mm.values) < 5

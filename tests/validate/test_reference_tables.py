@@ -24,7 +24,7 @@ def read(tmp_path, results):
     "contents",
     [
         RATES.replace("\n", "\r\n").encode("utf-16"),
-        gzip.compress(RATES.encode()),
+        gzip.compress(RATES.encode(), mtime=0),
         "Zoë, bed 4\n\nTime (s);Heart rate (bpm);Note\n10;60,5;\n\n20;NA;moved\n30;62;\n;;\n".encode("cp1252"),
         "HR\tTime\nbpm\tms\n62\t30000\n0\t20000\n60.5\t10000\n",
         "# time_s heart_bpm\n10 60.5\n20 nan\n30 62\n",
@@ -65,7 +65,7 @@ def test_ecg_by_any_clock(read, ecg):
     [
         ("", {}, "no rows of numbers"),
         ("time_s,heart_bpm\n", {}, "no rows"),
-        (gzip.compress(RATES.encode())[:-9], {}, "cut short"),
+        (gzip.compress(RATES.encode(), mtime=0)[:-9], {}, "cut short"),
         ("time_s,hart_bpm\n10,60\n", {}, "--kind.*heart_bpm"),
         ("heart_bpm\n60\n", {}, "no column time_s"),
         ("time_s,heart_bpm\n10,60\n20,high\n", {}, "line 3.*'high'"),

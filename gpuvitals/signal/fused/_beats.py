@@ -114,6 +114,9 @@ def _fit(kernels: Kernels, x: np.ndarray, period: np.ndarray, rate_hz: float) ->
     for _ in range(_ROUNDS - 1):
         beats, answer, taps = refine(beats)
 
+    # The chain pulls beats toward the mean period, which would shrink their variability.
+    nearby = (beats[:, None] + np.arange(-(half // 4), half // 4 + 1)).clip(0, len(x) - 1)
+    beats = nearby[np.arange(len(beats)), answer[nearby].argmax(axis=1)]
     beats = beats[(beats >= half) & (beats < len(x) - half)]
     left, peak, right = answer[beats - 1], answer[beats], answer[beats + 1]
     shift = np.clip((left - right) / (2 * np.minimum(left - 2 * peak + right, -1e-12)), -0.5, 0.5)

@@ -9,6 +9,8 @@ from gpuvitals.kernels._constants import TINY
 from gpuvitals.kernels._evidence import BreathDesign, BreathFigures
 from gpuvitals.signal._bands import Band
 from gpuvitals.signal._block import Block
+from gpuvitals.signal._candidates import BINS_FOR_A_FLOOR
+from gpuvitals.signal.fused._poles import with_poles
 from gpuvitals.signal.fused._series import hann
 from gpuvitals.signal.fused._spots import Spots
 
@@ -31,6 +33,10 @@ _PULSE_S, _DRIFT_S = 0.4, 1.5
 _MIDDLE_S = 5.0
 _JERK_S = 0.05
 _ROUNDING = 1e-12
+_LEAST_DEPTH_S = 0.1
+"""Depth over mean speed. Breathing has about 2 s, and less in noise."""
+_CLEAN_PHASE = 0.05
+"""Noise over squared radius, up to which a phase does not slip."""
 
 
 class BreathEvidence(NamedTuple):
@@ -38,6 +44,8 @@ class BreathEvidence(NamedTuple):
 
     score: np.ndarray
     """(spot, rate): the share of the chest's velocity that one sinusoid explains."""
+    tracked_score: np.ndarray
+    """The same, raised around the state-space pole."""
     depth_mm: np.ndarray
     """Peak to peak, of the strongest sinusoid. Clipping makes it read low."""
     power: np.ndarray
@@ -47,6 +55,8 @@ class BreathEvidence(NamedTuple):
     """RMS movement in the pulse band."""
     roundness: np.ndarray
     """Of the samples' cloud: 0 for a line or for noise, 1 for a circle."""
+    contrast: np.ndarray
+    """Moving power over the noise of the other bins; zero where they are too few to tell."""
     speed_mm_per_s: np.ndarray
     """In the window's middle, as is the next."""
     agitation: np.ndarray
@@ -59,8 +69,10 @@ def rate_grid(band: Band) -> np.ndarray:
     return np.arange(max(60 * band.low_hz - 2 * step, step / 2), 60 * band.high_hz + 2.5 * step, step, dtype=np.float32)
 
 
-def breath_evidence(block: Block, spots: Spots, merit: np.ndarray) -> tuple[BreathEvidence, np.ndarray]:
-    """From the members of most merit. Also gives the member with the best waveform."""
+def breath_evidence(
+    block: Block, spots: Spots, merit: np.ndarray, coherent: np.ndarray, floor: np.ndarray
+) -> tuple[BreathEvidence, np.ndarray]:
+    """From the members of most merit and the poles of the `coherent` one; and the member with the best waveform."""
     plan, grid = block.plan, rate_grid(block.plan.breathing)
     design = breath_design(plan.breathing, plan.frame_rate_hz, plan.window_frames)
     members = np.argsort(-merit, axis=1, kind="stable")[:, :_MEMBERS]
@@ -84,17 +96,25 @@ def breath_evidence(block: Block, spots: Spots, merit: np.ndarray) -> tuple[Brea
     weight = figures.pulse * unit / (summed(figures.pulse)[:, None] + TINY)
     rad_per_s = 2 * np.pi / 60 * np.sqrt(_DEPTH_PER_MIN * grid)
     swing_rad = 2 * rate_hz * np.sqrt(2 * (figures.tones[:, :, 0] / rad_per_s**2).max(axis=-1))
+    depth_mm = mm_per_rad * (swing_rad * weight).sum(axis=1)
+    speed_mm_per_s = mm_per_rad * rate_hz * (figures.speed * weight).sum(axis=1)
+    score = 1 - np.maximum(1 - score, 0) ** np.float32(freedom)
+    # A share is blind to size, and a trace of any fast vibration folds into the band.
+    audible = np.minimum(depth_mm / (_LEAST_DEPTH_S * speed_mm_per_s + TINY), 1)[:, None].astype(np.float32) ** 2
     evidence = BreathEvidence(
-        score=1 - np.maximum(1 - score, 0) ** np.float32(freedom),
-        depth_mm=mm_per_rad * (swing_rad * weight).sum(axis=1),
+        score=audible * score,
+        tracked_score=audible * with_poles(block, spots, coherent, score, grid),
+        depth_mm=depth_mm,
         power=summed(figures.power) * largest[:, 0] ** 2,
         life=summed(figures.pulse) / (summed(figures.noise) * (design.pulse @ design.pulse) + _ROUNDING),
         life_mm=mm_per_rad * np.sqrt(summed(figures.pulse) / (summed(figures.radius_squared) + TINY)),
         roundness=summed(figures.across) / (summed(figures.power) + _ROUNDING),
-        speed_mm_per_s=mm_per_rad * rate_hz * (figures.speed * weight).sum(axis=1),
+        speed_mm_per_s=speed_mm_per_s,
+        contrast=spots.power.max(axis=1) / floor[spots.window] * (plan.bins >= BINS_FOR_A_FLOOR),
         agitation=summed(figures.jerk) / (summed(figures.power) + _ROUNDING),
     )
-    return evidence, members[np.arange(len(members)), (peak[:, :, 0] * np.sqrt(weight)).argmax(axis=1)]
+    is_clean = np.minimum(_CLEAN_PHASE * figures.radius_squared / (figures.noise + TINY), 1) ** 2
+    return evidence, members[np.arange(len(members)), (peak[:, :, 0] * np.sqrt(weight) * is_clean).argmax(axis=1)]
 
 
 def _by_member(values: np.ndarray, used: np.ndarray) -> np.ndarray:

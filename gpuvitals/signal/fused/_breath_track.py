@@ -6,7 +6,7 @@ import numpy as np
 
 from gpuvitals.kernels._interface import Kernels
 from gpuvitals.signal._bands import Band
-from gpuvitals.signal.fused._breath_evidence import GRID_STEP_PER_MIN, rate_grid
+from gpuvitals.signal.fused._breath_evidence import GRID_STEP_PER_MIN, BreathEvidence, rate_grid
 from gpuvitals.signal.fused._series import Timeline, chance, posterior
 
 _SCORE_FLOOR = 0.05
@@ -35,19 +35,21 @@ class BreathTrack(NamedTuple):
     """The window's best tone lies below the band."""
 
 
-def track_breathing(kernels: Kernels, score: np.ndarray, timeline: Timeline, band: Band) -> BreathTrack:
+def track_breathing(kernels: Kernels, seen: BreathEvidence, timeline: Timeline, band: Band) -> BreathTrack:
+    score = seen.score
     grid, rows = rate_grid(band), np.arange(len(score))
-    chances = _chances(kernels, score, timeline, grid)
+    chances = _chances(kernels, seen.tracked_score, timeline, grid)
     near = np.abs(grid - grid[chances.argmax(axis=1), None]) <= _NEAR_PER_MIN + 1e-3
-    mean = timeline.mean(score, _SMOOTHING_S)
+    mean = timeline.mean(seen.tracked_score, _SMOOTHING_S)
     at = np.where(near, mean, -1).argmax(axis=1).clip(1, len(grid) - 2)
     below, top, above = (mean[rows, at + step] for step in (-1, 0, 1))
     shift = np.clip((below - above) / (2 * np.minimum(below - 2 * top + above, -1e-9)), -1, 1)
     per_min = grid[at] + GRID_STEP_PER_MIN * shift
     inside = (per_min > 60 * band.low_hz - _EDGE_PER_MIN) & (per_min < 60 * band.high_hz + _EDGE_PER_MIN)
-    quality = inside * chance([(chances * near).sum(axis=1), top], _QUALITY)
+    mean_score = timeline.mean(score, _SMOOTHING_S)[rows, at]
+    quality = inside * chance([(chances * near).sum(axis=1), mean_score], _QUALITY)
     sways = grid[score.argmax(axis=1)] <= 60 * band.low_hz + 1e-3
-    return BreathTrack(np.where(inside, per_min, np.nan), quality, score[rows, at], top, sways)
+    return BreathTrack(np.where(inside, per_min, np.nan), quality, score[rows, at], mean_score, sways)
 
 
 def _chances(kernels: Kernels, score: np.ndarray, timeline: Timeline, grid: np.ndarray) -> np.ndarray:

@@ -20,8 +20,10 @@ _PAD_S = 2.0
 
 def gather(block: Block, candidates: Candidates, mpc: np.ndarray) -> Evidence:
     plan, spots = block.plan, find_spots(block, candidates)
-    breathing_merit, heart_merit = _merits(block, candidates, mpc, spots)
-    breathing, clearest = breath_evidence(block, spots, breathing_merit)
+    merits = _merits(candidates, spots)
+    selected = _selected(candidates, spots, SELECTORS[plan.settings.select or "mpc"](block, candidates, mpc), merits)
+    breathing_merit, heart_merit = merits if plan.settings.select is None else selected
+    breathing, clearest = breath_evidence(block, spots, breathing_merit, selected[0].argmax(axis=1), candidates.floor)
     rows, strongest, pulsing = np.arange(len(spots.window)), spots.power.argmax(axis=1), heart_merit.argmax(axis=1)
     evidence = {
         "gap": block.gaps(),
@@ -42,7 +44,7 @@ def gather(block: Block, candidates: Candidates, mpc: np.ndarray) -> Evidence:
         series = spots.series(block, rows, pulsing, design.pad_frames)
         waves[:, 1] = _steps(block, spots, series, design.pad_frames, spot, frame)
         power, beats, roughness = block.kernels.pulse_spectra(series, design.signals)
-        pulse = pulse_evidence(block.kernels, power, roughness, design)
+        pulse = pulse_evidence(block.kernels, power, roughness, design, plan.ranging.mm_per_rad)
         evidence |= {f"pulse_{name}": values for name, values in pulse._asdict().items()}
         sample = (frame - block.windows.starts[spots.window[spot]] + design.pad_frames) // design.signals.group - 1
         waves[:, 2:] = block.pick(beats, 2 * spot[:, None] + np.arange(2), sample[:, None])
@@ -50,22 +52,19 @@ def gather(block: Block, candidates: Candidates, mpc: np.ndarray) -> Evidence:
     return evidence | {"waves": waves}
 
 
-def _merits(block: Block, candidates: Candidates, mpc: np.ndarray, spots: Spots) -> tuple[np.ndarray, np.ndarray]:
-    """How much each (spot, member) is wanted, for breathing and for the pulse."""
+def _merits(candidates: Candidates, spots: Spots) -> np.ndarray:
+    """How much each member is wanted, as (band, spot, member)."""
     at = spots.cells, spots.window[:, None, None]
     variance, roughness = (x[at].sum(axis=2, dtype=np.float64) for x in candidates.movement)
-    own = variance / (roughness + TINY) * spots.power**_POWER_IN_MERIT, spots.power
-    if block.plan.settings.select is None:
-        return own
-    scores = SELECTORS[block.plan.settings.select](block, candidates, mpc)
-    by_cell = np.zeros((len(scores), *candidates.movement.variance.shape), np.float32)
+    return np.stack([variance / (roughness + TINY) * spots.power**_POWER_IN_MERIT, spots.power])
+
+
+def _selected(candidates: Candidates, spots: Spots, scores: np.ndarray, merits: np.ndarray) -> np.ndarray:
+    """Merits by a selector's scores. Members that are no candidates follow those that are, in their usual order."""
+    by_cell = np.zeros((2, *candidates.movement.variance.shape), np.float32)
     by_cell[:, candidates.cells] = np.where(candidates.chosen, scores, 0)
-    # Members that are no candidates follow those that are, in their usual order.
-    ranked = [
-        by_cell[band][at].max(axis=2) * (merit > 0) + 1e-6 * merit / (merit.max(axis=1, keepdims=True) + TINY)
-        for band, merit in ((0, own[0]), (-1, own[1]))
-    ]
-    return ranked[0], ranked[1]
+    best = by_cell[:, spots.cells, spots.window[:, None, None]].max(axis=3)
+    return best * (merits > 0) + 1e-6 * merits / (merits.max(axis=2, keepdims=True) + TINY)
 
 
 def _steps(block: Block, spots: Spots, series: Resident, pad: int, spot: np.ndarray, frame: np.ndarray) -> np.ndarray:

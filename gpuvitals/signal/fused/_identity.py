@@ -50,11 +50,12 @@ def people(
     if len(ranked) < 2:
         return ranked
     proof = min(_LEAST_PROOF_S / hop_s, windows / 2)
+    trails = [(spots, rates_of(spots) if len(spots) >= proof else np.full((len(spots), 2), np.nan)) for spots in ranked]
+    # Trails with a rhythm come first, or a machine that is nearer and stronger would own the person behind it.
+    trails.sort(key=lambda trail: (~np.isnan(trail[1])).any(axis=1).mean() < _LEAST_MEASURED)
     found: list[_Person] = []
-    for spots in ranked:
-        when = seen.window[spots]
-        rates = rates_of(spots) if len(spots) >= proof or not found else np.full((len(spots), 2), np.nan)
-        measured = ~np.isnan(rates).all(axis=1)
+    for spots, rates in trails:
+        when, measured = seen.window[spots], ~np.isnan(rates).all(axis=1)
         votes = [_compare(rates, person.rates[when]) for person in found]
         alike = [n for n, (same, other) in enumerate(votes) if other < max(proof, _LEAST_DIFFERING * (same + other))]
         if not found or (not alike and measured.mean() >= _LEAST_MEASURED):
@@ -67,7 +68,7 @@ def people(
             better = np.where(direct, _NEARER_ADVANTAGE, 1 / _NEARER_ADVANTAGE) * seen.power[spots] > seen.power[held]
             # An echo may stand in for a missing owner only if nobody else could have cast it.
             free = (seen.power[spots] == strongest[spots]) | (measured & (len(alike) == 1))
-            take = np.where(held < 0, free, better & (len(alike) == 1))
+            take = np.where(held < 0, free, better & (len(alike) == 1) & measured.any())
             owner.spots[when[take]], owner.rates[when[take]] = spots[take], rates[take]
     return sorted((person.spots[person.spots >= 0] for person in found), key=lambda spots: _place(seen, spots))
 

@@ -16,9 +16,11 @@ from gpuvitals.signal.fused._identity import Sightings, people
 from gpuvitals.signal.fused._pulse_evidence import PulseEvidence
 from gpuvitals.signal.fused._pulse_track import track_pulse
 from gpuvitals.signal.fused._series import Timeline
-from gpuvitals.signal.fused._states import find_states
+from gpuvitals.signal.fused._states import STRONG, find_states
 
 _LOWEST_QUALITY = 0.5
+_FASTEST_STEP_RAD, _FAST_SHARE = 1.25, 0.3
+"""With mean steps this large, in this share of the windows, the largest steps are likely to pass half a turn."""
 _SURE = 0.8
 """The quality of the rates that tell people apart."""
 
@@ -50,17 +52,17 @@ def link(plan: Plan, kernels: Kernels, evidence: Evidence) -> list[Track]:
 
 
 def _follow(plan: Plan, kernels: Kernels, evidence: Evidence, spots: np.ndarray) -> _Followed:
-    timeline = Timeline(evidence["window"][spots], plan.hop_s)
+    timeline = Timeline(evidence["window"][spots], plan.hop_s, plan.windows)
     breath = BreathEvidence(*(evidence[f"breath_{name}"][spots] for name in BreathEvidence._fields))
-    breathing = track_breathing(kernels, breath.score, timeline, plan.breathing)
-    state = find_states(breath, breathing, timeline)
+    breathing = track_breathing(kernels, breath, timeline, plan.breathing)
+    state = find_states(breath, breathing, timeline, plan.window_s)
     rates, quality = np.full((len(spots), 2), np.nan), np.zeros((len(spots), 2))
     rates[:, 0], quality[:, 0] = breathing.per_min, breathing.quality * (state == OK)
 
     still = (state == OK) | (state == APNEA)
     if plan.heart is not None and still.any():
         pulse = PulseEvidence(*(evidence[f"pulse_{name}"][spots[still]] for name in PulseEvidence._fields))
-        timeline = Timeline(evidence["window"][spots[still]], plan.hop_s)
+        timeline = Timeline(evidence["window"][spots[still]], plan.hop_s, plan.windows)
         rates[still, 1], quality[still, 1] = track_pulse(kernels, pulse, timeline, plan.heart, plan.window_s)
     return _Followed(state, rates, quality)
 
@@ -97,7 +99,14 @@ def _track(plan: Plan, kernels: Kernels, evidence: Evidence, spots: np.ndarray, 
         heartbeat_mm=_waveforms.heartbeat_mm(plan, waves[1]),
         beat_time_s=beat_time_s,
         beat_interval_ms=beat_interval_ms,
+        is_too_fast=_is_too_fast(plan, evidence, spots),
     )
+
+
+def _is_too_fast(plan: Plan, evidence: Evidence, spots: np.ndarray) -> bool:
+    step_rad = evidence["breath_speed_mm_per_s"][spots] / plan.ranging.mm_per_rad / plan.frame_rate_hz
+    is_fast = (step_rad > _FASTEST_STEP_RAD) & (evidence["breath_contrast"][spots] > STRONG)
+    return bool(is_fast.sum() > _FAST_SHARE * len(spots))
 
 
 def _waves(plan: Plan, evidence: Evidence, spots: np.ndarray) -> np.ndarray:

@@ -14,8 +14,8 @@ def hann(span: float) -> np.ndarray:
 class Timeline:
     """Lays the windows in which somebody was seen on an even axis, with long pauses cut short."""
 
-    def __init__(self, windows: np.ndarray, hop_s: float) -> None:
-        self.hop_s = hop_s
+    def __init__(self, windows: np.ndarray, hop_s: float, count: int) -> None:
+        self.hop_s, self.begins_late, self.ends_early = hop_s, windows[0] > 0, windows[-1] < count - 1
         longest = max(round(_LONGEST_PAUSE_S / hop_s), 2)
         self.places = np.cumsum(np.minimum(np.diff(windows, prepend=windows[0]), longest))
 

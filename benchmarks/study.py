@@ -1,0 +1,70 @@
+"""Studies on a real scheduler and worker processes on 127.0.0.1. Exits with 1 if a target is missed."""
+
+import argparse
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+from measure import machine, run_python
+
+from gpuvitals import simulate
+from gpuvitals._settings import Settings
+from gpuvitals.bench._measure import Bench
+from gpuvitals.bench._workloads import Workload
+from gpuvitals.cluster._executor import connected
+
+LEAST_SPEEDUP, MOST_COST, MOST_GROWTH, MOST_IDLE = 1.7, 11, 1.15, 0.05
+STUDIES = {
+    "8 recordings of 1 h": Workload(simulate.Scene(duration_s=3600, samples=128), 8),
+    "100 recordings of 1 min": Workload(simulate.Scene(duration_s=60), 100),
+}
+
+
+def scaling(bench: Bench) -> dict[str, bool]:
+    print("| Study | One worker | Two | Speed-up | Not in tasks, one worker | Two |\n|---|---|---|---|---|---|")
+    targets = {}
+    for number, (name, workload) in enumerate(STUDIES.items()):
+        paths = workload.write(bench.folder / f"study-{number}")
+        one, two = (bench.timed(paths, count, copies=1) for count in (1, 2))
+        speedup = one["seconds"] / two["seconds"]
+        times = f"{one['seconds']:.1f} s | {two['seconds']:.1f} s | {speedup:.2f}×"
+        print(f"| {name} | {times} | {one['idle_share']:.1%} | {two['idle_share']:.1%} |", flush=True)
+        targets[f"{name}: two workers give {LEAST_SPEEDUP} times one"] = speedup >= LEAST_SPEEDUP
+        targets[f"{name}: scheduling takes under {MOST_IDLE:.0%}"] = one["idle_share"] < MOST_IDLE
+    return targets
+
+
+def growth(bench: Bench) -> dict[str, bool]:
+    """The whole client process, on a table that lists the same 100 files once or ten times."""
+    print("\n| Recordings | Time | Client's peak memory |\n|---|---|---|")
+    paths, costs = sorted((bench.folder / "study-1").rglob("capture.bin")), []
+    for copies in (1, 10):
+        table, out = bench.folder / "study.csv", bench.folder / "out"
+        pd.DataFrame({"path": paths * copies}).to_csv(table, index=False)
+        process = "-m", "gpuvitals", "process", table, "--out", out, "--no-report"
+        costs.append(run_python(*process, "--scheduler", bench.client.scheduler.address))
+        assert (pd.read_csv(out / "summary.csv").status == "ok").sum() == len(paths) * copies
+        shutil.rmtree(out)
+        print(f"| {len(paths) * copies:,} | {costs[-1].seconds:.1f} s | {costs[-1].peak_bytes / 1e6:.0f} MB |")
+    cost, memory = (large / small for small, large in zip(*costs, strict=True))
+    return {
+        f"ten times the recordings cost at most {MOST_COST} times ({cost:.1f})": cost <= MOST_COST,
+        f"and under {MOST_GROWTH} times the client's memory ({memory:.2f})": memory < MOST_GROWTH,
+    }
+
+
+def main() -> bool:
+    print(machine(), end="\n\n")
+    with tempfile.TemporaryDirectory() as scratch, connected("processes", 2) as client:
+        bench = Bench(Path(scratch), Settings(), "cpu", client)
+        bench.warm_up()
+        targets = scaling(bench) | growth(bench)
+    print("", *(f"{'met' if met else 'MISSED'}: {target}" for target, met in targets.items()), sep="\n")
+    return all(targets.values())
+
+
+if __name__ == "__main__":
+    argparse.ArgumentParser(description=__doc__).parse_args()
+    sys.exit(0 if main() else 1)
