@@ -17,20 +17,26 @@ from gpuvitals.cluster._executor import connected
 
 LEAST_SPEEDUP, MOST_COST, MOST_GROWTH, MOST_IDLE = 1.7, 11, 1.15, 0.05
 STUDIES = {
-    "8 recordings of 1 h": Workload(simulate.Scene(duration_s=3600, samples=128), 8),
-    "100 recordings of 1 min": Workload(simulate.Scene(duration_s=60), 100),
+    "16 recordings of 1 h": (Workload(simulate.Scene(duration_s=3600, samples=128), 16), 8),
+    "100 recordings of 1 min": (Workload(simulate.Scene(duration_s=60), 100), 1),
 }
+"""Each with the tasks of one recording: an hour has one to start, six blocks, and one to finish."""
 
 
 def scaling(bench: Bench) -> dict[str, bool]:
-    print("| Study | One worker | Two | Speed-up | Not in tasks, one worker | Two |\n|---|---|---|---|---|---|")
+    print("| Study | One worker | Two | Speed-up | Not in tasks, one worker | Two | Scheduler's CPU a task |")
+    print("|---" * 7 + "|")
     targets = {}
-    for number, (name, workload) in enumerate(STUDIES.items()):
+    for number, (name, (workload, tasks)) in enumerate(STUDIES.items()):
         paths = workload.write(bench.folder / f"study-{number}")
         one, two = (bench.timed(paths, count, copies=1) for count in (1, 2))
+        # The scheduler lives in this process, so this counts the client's share too.
+        task_ms = 1e3 * two["client_cpu_seconds"] / (len(paths) * tasks)
         speedup = one["seconds"] / two["seconds"]
         times = f"{one['seconds']:.1f} s | {two['seconds']:.1f} s | {speedup:.2f}×"
-        print(f"| {name} | {times} | {one['idle_share']:.1%} | {two['idle_share']:.1%} |", flush=True)
+        print(
+            f"| {name} | {times} | {one['idle_share']:.1%} | {two['idle_share']:.1%} | {task_ms:.1f} ms |", flush=True
+        )
         targets[f"{name}: two workers give {LEAST_SPEEDUP} times one"] = speedup >= LEAST_SPEEDUP
         targets[f"{name}: scheduling takes under {MOST_IDLE:.0%}"] = one["idle_share"] < MOST_IDLE
     return targets

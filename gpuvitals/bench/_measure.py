@@ -61,9 +61,9 @@ class Bench:
     def timed(self, paths: list[Path], count: int, copies: int) -> dict[str, Any]:
         executor = Executor(count, self.client, self._addresses()[:count] or None)
         entries, out = as_entries(paths, copies), self.folder / "out"
-        began = time.perf_counter()
+        began, cpu_began = time.perf_counter(), time.process_time()
         results, tally = run(entries, self.settings, self._execution(executor), out, report=False)
-        seconds = time.perf_counter() - began
+        seconds, cpu_seconds = time.perf_counter() - began, time.process_time() - cpu_began
         if len(results.datasets) < len(entries):
             raise InputError(
                 f"A recording failed, so the time means nothing: {results.summary['error'].dropna().iloc[0]}"
@@ -80,6 +80,7 @@ class Bench:
             "radar_hours_per_s": hours / seconds,
             "stage_seconds": {stage: tally.seconds[stage] for stage in STAGES},
             "idle_share": max(1 - tally.seconds.total() / (seconds * executor.threads()), 0),
+            "client_cpu_seconds": cpu_seconds,
             "peak_worker_bytes": tally.peak_bytes,
             "peak_client_bytes": peak_bytes(),
         } | correct_shares(paths, results.datasets)

@@ -14,14 +14,14 @@ def scaling_png(found: dict[str, Any]) -> bytes:
     firsts = [next(row for row in runs if row["workload"] == name) for name in names]
     figure = Figure(figsize=(12, 4.2), layout="constrained")
     strong, weak, stages = figure.subplots(1, 3)
-    for axes, scaling, title in ((strong, "strong", "The same work"), (weak, "weak", "The same work for each worker")):
+    for axes, scaling, title in ((strong, "strong", "the same work"), (weak, "weak", "the same work each")):
         axes.plot(counts, [count / counts[0] for count in counts], "--", color="0.6", label="ideal")
         for first, colour in zip(firsts, _COLOURS, strict=False):
             own = [row for row in runs if row["workload"] == first["workload"]]
             own = [row for row in own if row is first or row["scaling"] == scaling]
             points = [row["workers"] for row in own], [row["speedup"] for row in own]
             axes.plot(*points, "o-", color=colour, label=first["workload"])
-        axes.set(title=f"{title} ({scaling} scaling)", xlabel="Workers", xticks=counts, ylim=(0, None))
+        axes.set(title=f"{scaling.capitalize()} scaling: {title}", xlabel="Workers", xticks=counts, ylim=(0, None))
         axes.set_ylabel(f"Throughput against that of {counts[0]}")
     strong.legend(frameon=False, loc="lower right")
 
