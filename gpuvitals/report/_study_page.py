@@ -67,5 +67,5 @@ def _cells(row: dict[Any, Any], notes: dict[str, int]) -> list[str]:
     cells.append(_tables.duration(row["duration_s"]))
     for rate, coverage in (("breathing_per_min", "breathing_coverage"), ("heart_bpm", "heart_coverage")):
         cells += ["–" if pd.isna(row[rate]) else f"{row[rate]:.1f}", _tables.percent(row[coverage])]
-    cells.append("" if note is None else f'<a class="plain" href="#warning-{note}">{note}</a>')
+    cells.append("" if note is None else f'<a class="plain" href="#warning-{note}">see&nbsp;{note}</a>')
     return [*cells, _tables.states({state: row[f"{state}_share"] for state in STATES})]
