@@ -1,4 +1,5 @@
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -51,6 +52,8 @@ class Recording:
     _assumptions: tuple[str, ...] = field(default=(), repr=False)
     """What the file does not state and the reader took for granted."""
     warnings: tuple[str, ...] = ()
+    start_time: datetime | None = None
+    """Of the first frame, where the file says; without a zone if the file gives none."""
     _path: str = field(default="", repr=False)
     """Or URL."""
 

@@ -1,7 +1,7 @@
 """Opening, ingesting and processing recordings."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from gpuvitals._recording import Recording
@@ -13,17 +13,19 @@ from gpuvitals.cluster._executor import Executor
 from gpuvitals.cluster._process import Execution
 from gpuvitals.io._files import local_path
 from gpuvitals.io._open import open_recording
+from gpuvitals.io._options import checked_options
 from gpuvitals.io._study import entries
 
 _Path = str | os.PathLike[str]
 
 
-def open(path: _Path, *, radar: _Path | None = None) -> Recording:
+def open(path: _Path, *, radar: _Path | None = None, read: Mapping[str, object] | None = None) -> Recording:
     """Open a capture or a store without reading its samples.
 
     `radar` names a .cfg or radar.toml. Without it, the description comes from the file itself or from beside it.
+    `read` settles what a file leaves open, such as {"word_order": "QQII"}.
     """
-    return open_recording(path, radar)
+    return open_recording(path, radar, checked_options(read))
 
 
 def ingest(recording: Recording | _Path, store: _Path, *, workers: int | None = None) -> None:
@@ -35,6 +37,7 @@ def process(
     recording: Recording | _Path | Iterable[Recording | _Path],
     *,
     radar: _Path | None = None,
+    read: Mapping[str, object] | None = None,
     out: _Path | None = None,
     report: bool = True,
     method: str = Settings.method,
@@ -74,5 +77,5 @@ def process(
     )
     execution = Execution(backend=backend, block_s=block_s, executor=Executor(workers, client))
     inputs = [recording] if isinstance(recording, str) or not isinstance(recording, Iterable) else list(recording)
-    todo = entries(inputs, None if radar is None else local_path(radar))
+    todo = entries(inputs, None if radar is None else local_path(radar), checked_options(read))
     return run(todo, settings, execution, out, report=report)[0]

@@ -18,6 +18,12 @@ Radar = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="The radar's .cfg or radar.toml, if it is not in or beside the capture."),
 ]
+Read = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="KEY=VALUE", help="Settles what a file leaves open: word_order, board, sensor, subsweep, session."
+    ),
+]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Local threads or processes.  [default: one per core]")]
 Scheduler = Annotated[
     str, typer.Option(metavar="threads|processes|ADDRESS", help="Where the work runs: here, or on a Dask cluster.")
@@ -58,6 +64,7 @@ def process(
     inputs: Annotated[list[str], typer.Argument(metavar="INPUT", help="Captures, stores, folders or a study table.")],
     out: Annotated[str, typer.Option(metavar="DIR", help="The folder or URL for the results. A rerun resumes.")],
     radar: Radar = None,
+    read: Read = None,
     method: Annotated[
         str, typer.Option(metavar="fused|ssm|fft|zero-crossing", help="How rates are estimated.")
     ] = Settings.method,
@@ -110,6 +117,7 @@ def process(
         out,
         settings,
         radar=radar,
+        read=read,
         backend=backend,
         block_s=block,
         workers=workers,
@@ -124,24 +132,26 @@ def ingest(
     capture: Capture,
     store: Annotated[str, typer.Argument(metavar="STORE.zarr", help="The store to make: a path or a URL.")],
     radar: Radar = None,
+    read: Read = None,
     workers: Workers = None,
 ) -> None:
     """Copy a capture without loss into a zarr store."""
     from gpuvitals.cli._files import run_ingest
 
-    run_ingest(capture, store, radar, workers)
+    run_ingest(capture, store, radar, read, workers)
 
 
 @app.command()
 def info(
     capture: Capture,
     radar: Radar = None,
+    read: Read = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Say what a file is, what was assumed, and how healthy it is."""
     from gpuvitals.cli._files import run_info
 
-    run_info(capture, radar, as_json=as_json)
+    run_info(capture, radar, read, as_json=as_json)
 
 
 app.command()(evaluate)

@@ -23,7 +23,7 @@ def run_demo(out: Path) -> None:
     print(f"Simulated {_SCENE.duration_s:g} s of a 60 GHz radar in {capture}")
     print(f"The truth: one person at {_SCENE.people[0].range_m:g} m, {breathing:.1f} breaths/min, {heart:.1f} bpm")
     if not store.exists():
-        run_ingest(str(capture), str(store), None, None)
+        run_ingest(str(capture), str(store), None, None, None)
     elif not np.array_equal(open_recording(store).read(), open_recording(capture).read()):
         raise _in_the_way(store)
     run_process([str(store)], str(out), Settings())

@@ -8,13 +8,14 @@ from gpuvitals.cli._terminal import progress_bar, say
 from gpuvitals.cluster._ingest import ingest
 from gpuvitals.io._info import describe
 from gpuvitals.io._open import open_recording
+from gpuvitals.io._options import parsed_options
 from gpuvitals.io._place import LocalPlace, place
 
 _LABEL_WIDTH = 24
 
 
-def run_ingest(capture: str, store: str, radar: Path | None, workers: int | None) -> None:
-    recording = open_recording(capture, radar)
+def run_ingest(capture: str, store: str, radar: Path | None, read: list[str] | None, workers: int | None) -> None:
+    recording = open_recording(capture, radar, parsed_options(read))
     for warning in recording.warnings:
         say(f"warning: {warning}")
     with progress_bar(recording.name) as progress:
@@ -25,8 +26,8 @@ def run_ingest(capture: str, store: str, radar: Path | None, workers: int | None
     print(f"Stored {recording.shape[0]:,} frames in {store}: {sizes}")
 
 
-def run_info(capture: str, radar: Path | None, *, as_json: bool) -> None:
-    facts = describe(open_recording(capture, radar))
+def run_info(capture: str, radar: Path | None, read: list[str] | None, *, as_json: bool) -> None:
+    facts = describe(open_recording(capture, radar, parsed_options(read)))
     if as_json:
         print(json.dumps(facts, indent=2))
     else:

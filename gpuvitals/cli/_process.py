@@ -11,6 +11,7 @@ from gpuvitals.cli._terminal import console, progress_bar, say
 from gpuvitals.cluster._executor import Executor, connected
 from gpuvitals.cluster._process import Execution
 from gpuvitals.io._files import local_path
+from gpuvitals.io._options import parsed_options
 from gpuvitals.io._output import check_output
 from gpuvitals.io._study import entries
 from gpuvitals.io._wording import counted
@@ -25,6 +26,7 @@ def run_process(
     settings: Settings,
     *,
     radar: Path | None = None,
+    read: list[str] | None = None,
     backend: str = "auto",
     block_s: float | None = None,
     workers: int | None = None,
@@ -36,7 +38,7 @@ def run_process(
     check_names(settings)
     Execution(backend=backend, block_s=block_s, executor=Executor(workers))
     check_output(out)
-    todo = entries(inputs, radar and local_path(radar))
+    todo = entries(inputs, radar and local_path(radar), parsed_options(read))
     label = todo[0].name if len(todo) == 1 else counted(len(todo), "recording")
     with progress_bar(label) as progress, connected(scheduler, workers) as client:
         execution = Execution(backend=backend, block_s=block_s, executor=Executor(workers, client))

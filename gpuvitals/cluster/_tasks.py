@@ -83,7 +83,11 @@ def start(job: Job, entry: Entry) -> Started | Outcome:
     with watch("open"):
         if entry.source is None:
             raise InputError("The study table's row has no path.")
-        opened = entry.source if isinstance(entry.source, Recording) else open_recording(entry.source, entry.radar)
+        opened = (
+            entry.source
+            if isinstance(entry.source, Recording)
+            else open_recording(entry.source, entry.radar, entry.options)
+        )
         recording = replace(opened, name=entry.name)
         fingerprint = _fingerprint(recording, job.settings)
         summary = job.folder.committed(entry.name, fingerprint) if job.folder else None
@@ -146,7 +150,15 @@ def _fingerprint(recording: Recording, settings: Settings) -> str:
         stamp = (file / "zarr.json" if recording._format.startswith("gpuvitals store") else file).stamp()
     except OSError as error:
         raise InputError(f"{file} cannot be read: {error.strerror or error}.") from None
-    facts = stamp, recording._source, recording.radar, recording.warnings, settings, _code_digest()
+    facts = (
+        stamp,
+        recording._source,
+        recording.radar,
+        recording.warnings,
+        recording.start_time,
+        settings,
+        _code_digest(),
+    )
     return hashlib.sha256(repr(facts).encode()).hexdigest()
 
 

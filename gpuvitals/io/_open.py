@@ -8,32 +8,30 @@ from pathlib import Path, PurePath
 from gpuvitals._errors import InputError
 from gpuvitals._radar import Radar
 from gpuvitals._recording import Recording
-from gpuvitals.io._acconeer import open_acconeer
-from gpuvitals.io._csv import open_csv
-from gpuvitals.io._dca1000 import open_dca1000
+from gpuvitals.io import _array_formats, _ti_formats, _vendor_formats
 from gpuvitals.io._description import Description, read_description_file
 from gpuvitals.io._files import first_bytes, local_path, reading
-from gpuvitals.io._mat import open_mat
-from gpuvitals.io._npy import open_npy
+from gpuvitals.io._options import Options
 from gpuvitals.io._place import LocalPlace, Place, place
-from gpuvitals.io._store import is_store, open_store
+from gpuvitals.io._store import open_store
 from gpuvitals.io._wording import listed
 
-Reader = Callable[[Path, Description | None], Recording]
+Reader = Callable[[Path, Description | None, Options], Recording]
 
 FILE_FORMATS: dict[str, Reader] = {
-    ".bin": open_dca1000,
-    ".h5": open_acconeer,
-    ".npy": open_npy,
-    ".mat": open_mat,
-    ".csv": open_csv,
+    **_ti_formats.FILES,
+    **_vendor_formats.FILES,
+    **_array_formats.FILES,
 }
-FOLDER_FORMATS: list[tuple[Callable[[Path], bool], Reader]] = [
-    (is_store, open_store),
-]
+"""By suffix."""
+FILE_MARKS = [*_vendor_formats.MARKS]
+"""For files that a test of their content tells from others of their suffix."""
+FOLDER_FORMATS = [*_vendor_formats.FOLDERS, *_array_formats.FOLDERS]
 
 
-def open_recording(path: str | os.PathLike | Place, radar: str | os.PathLike | Radar | None = None) -> Recording:
+def open_recording(
+    path: str | os.PathLike | Place, radar: str | os.PathLike | Radar | None = None, options: Options | None = None
+) -> Recording:
     """Open a capture or a store. The radar is described by `radar`, else by the file, else by a file beside it."""
     where, reader = place(path), None
     if isinstance(where, LocalPlace):
@@ -45,7 +43,11 @@ def open_recording(path: str | os.PathLike | Place, radar: str | os.PathLike | R
         given = None
     else:
         given = Description(radar) if isinstance(radar, Radar) else read_description_file(local_path(radar))
-    recording = reader(where.path, given) if reader and isinstance(where, LocalPlace) else open_store(where, given)
+    recording = (
+        reader(where.path, given, options or {})
+        if reader and isinstance(where, LocalPlace)
+        else open_store(where, given)
+    )
     antennas, channels = recording.radar.antennas, recording.shape[2]
     if antennas is not None and len(antennas) != channels:
         raise InputError(
@@ -68,7 +70,7 @@ def _file_reader(path: Path) -> Reader:
             f"{path.name} is not of a supported format. These open: {listed(FILE_FORMATS)} and stores (.zarr). "
             "Save other data as an .npy array, with a radar.toml."
         )
-    return FILE_FORMATS[suffix]
+    return next((reader for matches, reader in FILE_MARKS if matches(path)), FILE_FORMATS[suffix])
 
 
 def _folder_reader(path: Path) -> Reader:

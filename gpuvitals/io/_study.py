@@ -11,6 +11,7 @@ from gpuvitals._recording import Recording
 from gpuvitals.io._files import first_bytes, reading
 from gpuvitals.io._names import distinct_names, safe_name
 from gpuvitals.io._open import FILE_FORMATS, FOLDER_FORMATS
+from gpuvitals.io._options import Options, parsed_options
 from gpuvitals.io._output import STORE
 from gpuvitals.io._place import LocalPlace, Place, place
 from gpuvitals.io._table import Table, name_key, split_at_names, text_columns
@@ -33,11 +34,14 @@ class Entry:
     reference: str = ""
     columns: dict[str, str] = field(default_factory=dict)
     """The study table's cells, as typed."""
+    options: Options = field(default_factory=dict)
 
 
-def entries(inputs: Sequence[Input], radar: Path | None) -> list[Entry]:
+def entries(inputs: Sequence[Input], radar: Path | None, options: Options | None = None) -> list[Entry]:
     """Nothing is opened here but study tables, so that a bad recording can fail alone."""
-    found = [entry for one in inputs for entry in _expand(one, radar)]
+    found = [
+        replace(entry, options={**(options or {}), **entry.options}) for one in inputs for entry in _expand(one, radar)
+    ]
     if not found:
         raise InputError("There is nothing to process. Name a capture, a store, a folder or a study table.")
     # A path given twice would count twice in every pooled figure. A table's rows are its author's own choice.
@@ -126,6 +130,7 @@ def _rows(table: Table, folder: Path, radar: Path | None) -> Iterator[Entry]:
             name=safe_name(row["recording"]) if row.get("recording") else "",
             reference=beside(folder, row["reference"]).address if row.get("reference") else "",
             columns={name: cell for name, key, cell in zip(headings, keys, cells, strict=True) if key != "recording"},
+            options=parsed_options(row.get("read", "").split()),
         )
 
 

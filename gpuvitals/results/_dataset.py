@@ -71,6 +71,7 @@ def build_dataset(
         "format_version": RESULTS_FORMAT_VERSION,
         "recording": recording.name,
         "duration_s": recording.duration_s,
+        "start_time": recording.start_time and recording.start_time.isoformat(),
         "radar": recording.radar._describe(),
         "settings": asdict(plan.settings),
         "backend": backend,
