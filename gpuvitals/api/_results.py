@@ -4,7 +4,7 @@ import itertools
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from gpuvitals._errors import InputError
 from gpuvitals.io._output import REPORT, OutputFolder, writing_to
@@ -100,6 +100,12 @@ class Results:
                 if report:
                     output.write(output.page(name), [render(name, dataset).encode()])
             self._finish(output, report=report)
+
+    def export(self, folder: str | os.PathLike[str], *, format: Literal["edf", "bids"]) -> None:
+        """Write what `gpuvitals export` writes: waveforms and rates as EDF+ or BIDS. No file is ever replaced."""
+        from gpuvitals.io._export import export
+
+        export(self._datasets, folder, format)
 
     def _finish(self, folder: OutputFolder, *, report: bool) -> None:
         """The long tables are streamed from the records. The summary comes last, and an old report goes first."""

@@ -10,6 +10,7 @@ from gpuvitals._errors import InputError
 from gpuvitals._settings import Settings
 from gpuvitals._version import __version__
 from gpuvitals.cli._evaluate import evaluate
+from gpuvitals.cli._export import export
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -155,6 +156,7 @@ def info(
 
 
 app.command()(evaluate)
+app.command()(export)
 
 
 @app.command()

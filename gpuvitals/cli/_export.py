@@ -1,0 +1,23 @@
+"""The command `export`. What it needs is imported when it runs, so that help is quick."""
+
+from typing import Annotated
+
+import typer
+
+
+def export(
+    results: Annotated[str, typer.Argument(metavar="RESULTS", help="An output folder of process.")],
+    file_format: Annotated[str, typer.Option("--format", metavar="edf|bids", help="EDF+ files, or a BIDS dataset.")],
+    out: Annotated[str, typer.Option(metavar="DIR", help="Where the files go. Nothing there is replaced.")],
+) -> None:
+    """Write waveforms and rates as EDF+ or BIDS."""
+    from gpuvitals.api._results import StoredDatasets
+    from gpuvitals.io import _export
+    from gpuvitals.io._output import OutputFolder
+    from gpuvitals.io._place import place
+    from gpuvitals.io._wording import counted
+
+    folder = OutputFolder(place(results))
+    datasets = StoredDatasets(folder, _export.stored_names(folder.place))
+    _export.export(datasets, out, file_format)
+    print(f"Exported {counted(len(datasets), 'recording')} to {out}")
