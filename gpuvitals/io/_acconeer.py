@@ -1,6 +1,5 @@
 """Recordings of the Acconeer A121, as its Exploration Tool saves them."""
 
-import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,24 +9,30 @@ import numpy as np
 from gpuvitals._errors import InputError
 from gpuvitals._radar import Uwb
 from gpuvitals._recording import Frames, Recording
+from gpuvitals.io._acconeer_parts import choose_sensors, choose_session, choose_subsweeps, per_frame, stored_json, text
 from gpuvitals.io._description import Description, overridden
 from gpuvitals.io._files import changed, first_bytes
 from gpuvitals.io._hdf5 import SIGNATURE, open_hdf5, was_left_open
+from gpuvitals.io._options import Options
 from gpuvitals.io._timeline import Timeline, timeline_from_times
+from gpuvitals.io._vendor_files import UNKNOWN_DIRECTION, check_size, written_time
 from gpuvitals.io._wording import counted
 from gpuvitals.kernels._packing import Packing
 
 _CARRIER_HZ = 60.5e9
-_INSTEAD = "Save the frames that you need as an .npy array, with a radar.toml."
+_MALFORMED = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError)
 
 
 @dataclass(frozen=True)
 class AcconeerSource:
     path: Path
-    dataset: str
+    datasets: tuple[str, ...]
+    """One for each channel."""
+    spans: tuple[range, ...]
+    """The points of each subsweep that is read, nearest first."""
     timeline: Timeline
     chirps: int
-    samples: int
+    points: int
     dtype: np.dtype
 
     @property
@@ -36,82 +41,101 @@ class AcconeerSource:
 
     @property
     def packing(self) -> Packing:
-        return Packing.plain(1, self.samples, is_complex=True)
+        return Packing.plain(len(self.datasets), sum(map(len, self.spans)), is_complex=True)
 
     def read(self, start: int, stop: int) -> Frames:
         valid, rows = self.timeline.locate(start, stop)
+        points = np.concatenate(self.spans)
+        words = np.zeros((stop - start, self.chirps, len(self.datasets), len(points), 2), self.dtype)
         with open_hdf5(self.path) as file:
-            stored = file[self.dataset][rows]
-        if stored.shape != (valid.sum(), self.chirps, self.samples):
-            raise changed(self.path)
-        words = np.zeros((stop - start, self.chirps, 2 * self.samples), self.dtype)
-        words[valid, :, 0::2] = stored["real"]
-        words[valid, :, 1::2] = stored["imag"]
-        return Frames(words, valid)
+            for channel, dataset in enumerate(self.datasets):
+                stored = file[dataset][rows]
+                if stored.shape != (valid.sum(), self.chirps, self.points):
+                    raise changed(self.path)
+                for part, field in enumerate(("real", "imag")):
+                    words[valid, :, channel, :, part] = stored[field][..., points]
+        return Frames(words.reshape(stop - start, self.chirps, 2 * len(self.datasets) * len(points)), valid)
 
 
-def open_acconeer(path: Path, given: Description | None) -> Recording:
-    head = first_bytes(path, 24)
-    if not head.startswith(SIGNATURE):
-        raise InputError(f"{path.name} is not an HDF5 file. Check that it is the right file, with the right ending.")
+def is_acconeer(path: Path) -> bool:
+    """Also true of an HDF5 file that cannot be opened, since the usual one is a recording that was never closed."""
+    if path.suffix.casefold() not in (".h5", ".hdf5") or not (head := first_bytes(path, 24)).startswith(SIGNATURE):
+        return False
     if was_left_open(head):
+        return True
+    try:
+        with open_hdf5(path) as file:
+            return "server_info" in file and ("sessions" in file or "session" in file)
+    except _MALFORMED:
+        return True
+
+
+def open_acconeer(path: Path, given: Description | None, options: Options) -> Recording:
+    if was_left_open(first_bytes(path, 24)):
         raise InputError(
             f"{path.name} was never closed: it is still being recorded, or the recorder ended before it had written "
             "the file's index. Stop the recording in the program that makes it; if that has ended, record again."
         )
-    with open_hdf5(path) as file:
-        if "server_info" not in file or not ("sessions" in file or "session" in file):
-            raise InputError(f"{path.name} is not an Acconeer A121 recording, the only .h5 supported. {_INSTEAD}")
-        try:
-            return _recording(path, file, given)
-        except InputError:
-            raise
-        except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
-            raise InputError(f"{path.name} lacks part of an Acconeer recording ({error}). {_INSTEAD}") from None
+    try:
+        with open_hdf5(path) as file:
+            return _recording(path, file, given, options)
+    except InputError:
+        raise
+    except _MALFORMED as error:
+        raise InputError(
+            f"{path.name} lacks part of an Acconeer recording ({error}). "
+            "Save the frames that you need as an .npy array, with a radar.toml."
+        ) from None
 
 
-def _recording(path: Path, file: Any, given: Description | None) -> Recording:
-    def only(things: list[Any], noun: str) -> Any:
-        if len(things) != 1:
-            raise InputError(f"{path.name} has {counted(len(things), noun)}, but only one is supported. {_INSTEAD}")
-        return things[0]
+def _recording(path: Path, file: Any, given: Description | None, options: Options) -> Recording:
+    warnings: list[str] = []
+    session, is_first = choose_session(path.name, file, options, warnings)
+    setup = stored_json(session["session_config"])
+    sensors = choose_sensors(path.name, session, setup, options, warnings)
+    results = [sensor.entry["result"] for sensor in sensors]
+    cubes = [result["frame"] for result in results]
+    _, sweeps, points = cubes[0].shape
+    check_size(path.name, max(map(len, cubes)), len(cubes) * sweeps * points)
+    # A recorder that is stopped between two sensors leaves one of them a frame short.
+    stored = min(map(len, cubes))
+    check_size(path.name, stored, points)
+    word = cubes[0].dtype["real"]
+    if word.kind not in "if" or any(cube.dtype != [("real", word), ("imag", word)] for cube in cubes):
+        raise ValueError("its frames are not pairs of numbers")
+    metadata = stored_json(sensors[0].entry["metadata"])
+    subsweeps = choose_subsweeps(path.name, sensors[0].config, metadata, points, options, warnings)
 
-    def children(group: Any, prefix: str) -> list[Any]:
-        return [group[name] for name in group if name.startswith(prefix)]
-
-    session = only(children(file["sessions"], "session_") if "sessions" in file else [file["session"]], "session")
-    entry = only([e for group in children(session, "group_") for e in children(group, "entry_")], "sensor")
-    setup = json.loads(session["session_config"][()])
-    sensor = setup["groups"][0][str(int(entry["sensor_id"][()]))]
-    subsweep = only(sensor["subsweeps"], "subsweep")
-    step_m = json.loads(entry["metadata"][()])["base_step_length_m"]
-    result = entry["result"]
-    stored, sweeps, points = result["frame"].shape
-    if stored == 0:
-        raise InputError(f"{path.name} holds no frames. Record again.")
-
-    ticks = result["tick"][()]
-    if ticks.shape != (stored,):
-        raise ValueError(f"{len(ticks)} ticks for {stored} frames")
-    times_s = (ticks - ticks[0]) / float(json.loads(file["server_info"][()])["ticks_per_second"])
-    timeline = timeline_from_times(path.name, times_s, sensor.get("frame_rate") or setup.get("update_rate"))
-    warnings = []
-    if timeline.frames > stored:
-        warnings.append(f"The recorder dropped {timeline.frames - stored:,} of {timeline.frames:,} frames.")
-    if "data_saturated" in result and (saturated := int(result["data_saturated"][()].sum())):
+    ticks = per_frame(results[0], "tick")[:stored]
+    ticks_per_s = float(stored_json(file["server_info"])["ticks_per_second"])
+    if not 1 <= ticks_per_s <= 1e12:
+        raise ValueError(f"{ticks_per_s:g} ticks a second")
+    stated_hz = sensors[0].config.get("frame_rate") or setup.get("update_rate")
+    timeline, rate_hz = timeline_from_times(path.name, (ticks - ticks[0]) / ticks_per_s, stated_hz)
+    warnings += timeline.warnings
+    flags = [per_frame(result, "data_saturated")[:stored] for result in results if "data_saturated" in result]
+    if saturated := int(np.any(flags, axis=0).sum()):
         warnings.append(f"The receiver was saturated in {counted(saturated, 'frame')}. Lower its gain.")
+
+    assumptions = [UNKNOWN_DIRECTION]
+    if len(sensors) > 1:
+        assumptions.append(f"The channels are sensors {', '.join(sensor.label for sensor in sensors)}.")
+    if len(subsweeps) > 1:
+        assumptions.append(f"{len(subsweeps)} subsweeps are joined into one range profile, whatever their gains.")
     radar = Uwb(
-        frame_rate_hz=timeline.frame_rate_hz,
+        frame_rate_hz=rate_hz,
         carrier_hz=_CARRIER_HZ,
-        bin_length_m=subsweep["step_length"] * step_m,
-        first_range_m=subsweep["start_point"] * step_m,
+        bin_length_m=subsweeps[0].step * float(metadata["base_step_length_m"]),
+        first_range_m=subsweeps[0].start * float(metadata["base_step_length_m"]),
     )
-    word = result["frame"].dtype["real"].newbyteorder("=")
+    names, spans = tuple(cube.name for cube in cubes), tuple(subsweep.span for subsweep in subsweeps)
     return Recording(
         name=path.stem,
         radar=overridden(radar, given, path),
-        _source=AcconeerSource(path, result["frame"].name, timeline, sweeps, points, word),
+        _source=AcconeerSource(path, names, spans, timeline, sweeps, points, word.newbyteorder("=")),
         _format="Acconeer A121 recording",
-        _assumptions=("Phase rises as a target moves away. If not, displacement is mirrored; rates are the same.",),
+        _assumptions=tuple(assumptions),
         warnings=tuple(warnings),
+        # The file is dated once, and its ticks need not run on from one session to the next.
+        start_time=written_time(text(file["timestamp"])) if is_first and "timestamp" in file else None,
     )

@@ -1,20 +1,45 @@
-"""Placing time-stamped frames on an even time axis, with empty slots for those that were dropped."""
+"""Placing time-stamped or counted frames on an even time axis, with empty slots for those that were dropped."""
 
+import hashlib
 from dataclasses import dataclass
 
 import numpy as np
 
 from gpuvitals._errors import InputError
+from gpuvitals.io._vendor_files import MOST_FRAMES
 
 _MOST_SLOTS_PER_FRAME = 100
+_LONGEST_STALL_S = 10
+_SETTLING_FRAMES = 8
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Timeline:
-    frame_rate_hz: float
     frames: int
     runs: np.ndarray
     """(run, 3): the first slot, first stored row and length of each unbroken run of frames."""
+
+    @classmethod
+    def unbroken(cls, frames: int) -> "Timeline":
+        return cls(frames, np.array([[0, 0, frames]], np.int32))
+
+    @classmethod
+    def with_gaps(cls, name: str, lost: np.ndarray) -> "Timeline":
+        """`lost` counts the frames that are missing just before each stored one."""
+        _check_span(name, len(lost) + float(lost.sum()), len(lost))
+        firsts = np.union1d([0], np.flatnonzero(lost))
+        shifts = np.cumsum(lost[firsts])
+        runs = np.stack([firsts + shifts, firsts, np.diff(firsts, append=len(lost))], axis=1)
+        return cls(len(lost) + int(shifts[-1]), runs.astype(np.int32))
+
+    def __repr__(self) -> str:
+        # NumPy's own repr leaves out the middle of a long array.
+        return f"Timeline({self.frames}, {hashlib.sha256(self.runs.tobytes()).hexdigest()[:16]})"
+
+    @property
+    def warnings(self) -> list[str]:
+        dropped = self.frames - int(self.runs[:, 2].sum())
+        return [f"The recorder dropped {dropped:,} of {self.frames:,} frames."] if dropped else []
 
     def locate(self, start: int, stop: int) -> tuple[np.ndarray, slice]:
         """Which of these slots are filled, and the stored rows that fill them."""
@@ -24,13 +49,17 @@ class Timeline:
         rows = (first_row + slots - first_slot)[filled]
         return filled, slice(int(rows[0]), int(rows[-1]) + 1) if len(rows) else slice(0, 0)
 
+    def slots(self, rows: np.ndarray) -> np.ndarray:
+        first_slot, first_row, _ = self.runs[np.searchsorted(self.runs[:, 1], rows, side="right") - 1].T
+        return rows + (first_slot - first_row)
 
-def timeline_from_times(name: str, times_s: np.ndarray, stated_rate_hz: float | None) -> Timeline:
-    """`times_s` counts from the first frame. The stated rate is kept only where the times bear it out."""
+
+def timeline_from_times(name: str, times_s: np.ndarray, stated_rate_hz: float | None) -> tuple[Timeline, float]:
+    """With the frame rate, by the radar's own clock from the first frame. A stated rate is kept if it is borne out."""
     steps_s = np.diff(times_s)
     if len(steps_s) == 0 and stated_rate_hz:
-        return Timeline(stated_rate_hz, 1, np.array([[0, 0, 1]]))
-    if len(steps_s) == 0 or steps_s.min() < 0 or np.median(steps_s) == 0:
+        return Timeline.unbroken(1), stated_rate_hz
+    if len(steps_s) == 0 or not steps_s.min() >= 0 or np.median(steps_s) == 0:
         raise InputError(f"The time stamps in {name} do not advance, so they give no time axis. Record again.")
 
     typical_s = float(np.sort(steps_s)[len(steps_s) // 2])
@@ -39,19 +68,63 @@ def timeline_from_times(name: str, times_s: np.ndarray, stated_rate_hz: float | 
     # Ticks can be as coarse as a millisecond, so one step alone does not give the period.
     period_s = steps_s[np.rint(steps_s / typical_s) == 1].mean()
     periods = max(round(times_s[-1] / period_s), len(steps_s))
-    if periods > _MOST_SLOTS_PER_FRAME * len(times_s):
-        raise InputError(
-            f"The time stamps in {name} jump by {steps_s.max():,.0f} s, so nearly all of it would be a gap. "
-            "Save the frames on one side of the jump as an .npy array, with a radar.toml."
-        )
+    _check_span(name, periods, len(times_s))
     rate_hz = periods / times_s[-1]
     if stated_rate_hz and abs(times_s[-1] * stated_rate_hz - periods) < 0.25:
         rate_hz = stated_rate_hz
 
-    rows = np.arange(len(times_s))
-    dropped = np.rint(times_s * rate_hz).astype(np.int64) - rows
+    dropped = np.rint(times_s * rate_hz).astype(np.int64) - np.arange(len(times_s))
     # A late frame is not a dropped one if those after it catch up.
     dropped = np.maximum(np.minimum.accumulate(dropped[::-1])[::-1], 0)
-    firsts = np.flatnonzero(np.diff(dropped, prepend=-1))
-    runs = np.stack([firsts + dropped[firsts], firsts, np.diff(firsts, append=len(rows))], axis=1)
-    return Timeline(float(rate_hz), len(rows) + int(dropped[-1]), runs)
+    return Timeline.with_gaps(name, np.diff(dropped, prepend=0)), float(rate_hz)
+
+
+def timeline_from_arrivals(name: str, times_s: np.ndarray, stated_rate_hz: float) -> tuple[Timeline, float]:
+    """The same from the rising times at which a computer received the frames: late by any amount, but never early."""
+    from scipy.ndimage import minimum_filter1d
+
+    rows = np.arange(len(times_s))
+    _check_span(name, float(times_s[-1]) * stated_rate_hz, len(rows))
+    # Delay that no later frame makes up is loss. Looking only so far ahead lets the two clocks drift apart.
+    reach = min(int(_LONGEST_STALL_S * stated_rate_hz / 2) + 1, len(rows))
+    delay = minimum_filter1d(times_s * stated_rate_hz - rows, 2 * reach + 1, mode="nearest", origin=-reach)
+    rises = np.diff(delay, prepend=delay[0])
+    lost, owed, last = np.zeros(len(rows), np.int64), 0.0, 0
+    for row in np.flatnonzero(rises > 0.1).tolist():
+        # Jitter spreads the rise of one loss over a few frames.
+        owed = rises[row] + (owed if row - last <= _SETTLING_FRAMES else 0)
+        # The last frames have none after them to catch up.
+        lost[row] = round(owed) if row < len(rows) - _SETTLING_FRAMES or owed > _SETTLING_FRAMES else 0
+        owed, last = owed - lost[row], row
+    timeline = Timeline.with_gaps(name, lost)
+
+    # Delay that is left over at the end, when the losses are taken off, is the difference between the clocks.
+    left = times_s * stated_rate_hz - timeline.slots(rows)
+    ends = max(min(reach, len(rows) // 4), 1)
+    first, final = int(left[:ends].argmin()), len(rows) - ends + int(left[-ends:].argmin())
+    if abs(left[final] - left[first]) < 1 or times_s[final] == times_s[first]:
+        return timeline, stated_rate_hz
+    return timeline, float(np.ptp(timeline.slots(np.array([first, final]))) / (times_s[final] - times_s[first]))
+
+
+def timeline_from_counters(name: str, counters: np.ndarray, is_sound: np.ndarray) -> tuple[Timeline, int]:
+    """From 32-bit frame counters, of which only the sound ones count. With the number of times that they start anew."""
+    rows = np.flatnonzero(is_sound)
+    counts = counters[rows].astype(np.uint32)
+    # One wrong counter between two that agree is damage, not loss.
+    lone = 1 + np.flatnonzero(counts[2:] - counts[:-2] == 2)
+    counts[lone] = counts[lone - 1] + 1
+    steps = np.diff(counts).view(np.int32).astype(np.int64)
+    # A module may send only every so many of the frames that it counts.
+    unit = max(int(np.gcd.reduce(steps[steps > 0])), 1) if len(steps) > _SETTLING_FRAMES else 1
+    lost = np.zeros(len(counters), np.int64)
+    lost[rows[1:]] = np.maximum(steps // unit - np.diff(rows), 0)
+    return Timeline.with_gaps(name, lost), int(np.count_nonzero(steps < 0))
+
+
+def _check_span(name: str, slots: float, stored: int) -> None:
+    if not slots <= min(_MOST_SLOTS_PER_FRAME * stored, MOST_FRAMES):
+        raise InputError(
+            f"The time stamps or counters in {name} jump: its {stored:,} frames would be spread over {slots:,.0f}. "
+            "Save the frames on one side of the jump as an .npy array, with a radar.toml."
+        )

@@ -1,0 +1,91 @@
+"""The text files of an Infineon recording. Of meta.json, which names the user and the host, only the date is taken."""
+
+import json
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpuvitals._errors import InputError
+from gpuvitals._radar import Fmcw
+from gpuvitals.io._files import size_bytes
+from gpuvitals.io._text import read_description, read_text
+from gpuvitals.io._vendor_files import written_time
+
+CONFIG, TIMES = "config.json", "radar_timestamp.csv"
+_INSTEAD = "Copy it again from the recording, or describe the radar in a radar.toml and name that with --radar."
+_MOST_BYTES_PER_TIME = 64
+_SPARE_BYTES = 1 << 20
+
+
+def configured_radar(folder: Path, shape: tuple[int, ...]) -> Fmcw:
+    """`shape` is that of the samples, which the configuration has to fit."""
+    if not (folder / CONFIG).is_file():
+        raise InputError(f"{folder.name} has no {CONFIG}, which describes the radar. {_INSTEAD}")
+    try:
+        keys = dict(_json(folder / CONFIG)["device_config"]["fmcw_single_shape"])
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"{CONFIG} has no device_config.fmcw_single_shape, the only form read. {_INSTEAD}") from None
+
+    def number(*names: str) -> float:
+        value = next((keys[name] for name in names if name in keys), None)
+        if isinstance(value, bool) or not isinstance(value, int | float) or not 1e-9 < value < 1e15:
+            raise InputError(f"{CONFIG} gives no positive number for {names[0]}. {_INSTEAD}")
+        return value
+
+    _, channels, chirps, samples = shape
+    stated = {
+        "samples in a chirp": (number("num_samples_per_chirp", "num_samples"), samples),
+        "chirps in a frame": (number("num_chirps_per_frame", "num_chirps"), chirps),
+    }
+    if isinstance(keys.get("rx_antennas"), list) and keys.get("mimo_mode", "off") == "off":
+        stated["receivers"] = (len(keys["rx_antennas"]), channels)
+    for what, (configured, held) in stated.items():
+        if configured != held:
+            raise InputError(f"{CONFIG} describes {configured:g} {what}, but radar.npy holds {held:,}. {_INSTEAD}")
+    start_hz = number("start_frequency_Hz", "lower_frequency_Hz")
+    band_hz = number("end_frequency_Hz", "upper_frequency_Hz") - start_hz
+    sample_rate_hz, period_s = number("sample_rate_Hz"), number("frame_repetition_time_s")
+    try:
+        return Fmcw(
+            frame_rate_hz=1 / period_s,
+            start_frequency_hz=start_hz,
+            slope_hz_per_s=band_hz * sample_rate_hz / samples,
+            sample_rate_hz=sample_rate_hz,
+        )
+    except InputError as error:
+        raise InputError(f"{CONFIG} describes no usable radar: {error}") from None
+
+
+def date_captured(top: Path) -> datetime | None:
+    try:
+        return written_time(_json(top / "meta.json")["date_captured"]) if (top / "meta.json").is_file() else None
+    except (InputError, LookupError, TypeError):
+        return None
+
+
+def arrival_times_s(folder: Path, frames: int, warnings: list[str]) -> np.ndarray | None:
+    """The Unix time of each frame, if the recording has usable ones."""
+    file = folder / TIMES
+    if not file.is_file():
+        return None
+    try:
+        is_small = size_bytes(file) <= _MOST_BYTES_PER_TIME * frames + _SPARE_BYTES
+        times_s = np.array(read_text(file).replace(",", ".").split()[:frames] if is_small else [], float)
+    except ValueError:
+        times_s = np.empty(0)
+    if len(times_s) == frames and (np.abs(times_s) < 1e12).all() and (np.diff(times_s) >= 0).all():
+        return times_s
+    warnings.append(f"{TIMES} does not hold one rising time for each frame, so it is not used.")
+    return None
+
+
+def _json(file: Path) -> Any:
+    text = read_description(file)
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{file.name} is not valid JSON: {error}. {_INSTEAD}") from None

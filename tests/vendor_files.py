@@ -1,0 +1,116 @@
+"""Vendors' recordings, written without the readers' own tables, and ways to damage them."""
+
+import contextlib
+import json
+import struct
+
+import h5py
+import numpy as np
+
+from gpuvitals._errors import InputError
+from gpuvitals.io._open import open_recording
+
+START_UNIX_S = 1_700_000_000
+"""2023-11-14 22:13:20 UTC."""
+PRIVATE = {"username": "ada-the-user", "hostname": "adas-own-laptop"}
+
+
+def subsweep(start=80, points=3, step=12, **more):
+    return {"start_point": start, "num_points": points, "step_length": step, **more}
+
+
+def acconeer(path, ticks, *, rate_hz=10.0, groups=None, session="sessions/session_0"):
+    """Adds a session. `groups` lists {sensor: subsweeps}. Gives each entry's (frame, sweep, point)."""
+    groups, cubes = groups or [{3: [subsweep()]}], []
+    configs = [{key: {"frame_rate": rate_hz, "subsweeps": one} for key, one in group.items()} for group in groups]
+    with h5py.File(path, "a") as file:
+        if "server_info" not in file:
+            file["server_info"] = json.dumps({"ticks_per_second": 1000})
+            file["client_info"] = json.dumps(PRIVATE)
+            file["timestamp"] = "2024-02-03T04:05:06"
+        file[f"{session}/session_config"] = json.dumps({"groups": configs, "update_rate": None})
+        for group_number, group in enumerate(groups):
+            for number, (sensor, subsweeps) in enumerate(group.items()):
+                points = sum(one["num_points"] for one in subsweeps)
+                frames = np.zeros((len(ticks), 2, points), [("real", "<i2"), ("imag", "<i2")])
+                frames["real"], frames["imag"] = np.random.default_rng(len(cubes)).integers(1, 999, (2, *frames.shape))
+                entry = file.create_group(f"{session}/group_{group_number}/entry_{number}")
+                entry["sensor_id"] = sensor
+                entry["metadata"] = json.dumps({"base_step_length_m": 0.0025})
+                entry["result/frame"] = frames
+                entry["result/tick"] = 5000 + np.array(ticks, np.int64)
+                cubes.append(frames["real"] + 1j * frames["imag"])
+    return cubes
+
+
+def infineon(top, cube, *, sensor=0, times_s=None, **changes):
+    """`cube` is (frame, receiver, chirp, sample). A key that is changed to None is left out."""
+    folder = top / f"RadarIfxAvian_{sensor:02}"
+    folder.mkdir(parents=True)
+    np.save(folder / "radar.npy", cube)
+    keys = {
+        "start_frequency_Hz": 59e9,
+        "end_frequency_Hz": 62_000_000_000,
+        "sample_rate_Hz": 1e6,
+        "frame_repetition_time_s": 0.05,
+        "rx_antennas": list(range(1, cube.shape[1] + 1)),
+        "num_chirps_per_frame": cube.shape[2],
+        "num_samples_per_chirp": cube.shape[3],
+    } | changes
+    shape = {key: value for key, value in keys.items() if value is not None}
+    (folder / "config.json").write_text(json.dumps({"device_config": {"fmcw_single_shape": shape}}))
+    (top / "meta.json").write_text(json.dumps({"date_captured": "2023-11-14T23:13:19.5", **PRIVATE}))
+    if times_s is not None:
+        np.savetxt(folder / "radar_timestamp.csv", START_UNIX_S + times_s, "%.6f")
+    return folder
+
+
+def novelda(folder, kind, frames, *, counters=None, splits=(), rate_hz=20):
+    """`frames` is (frame, bin). Without a rate there is no meta file. Gives the data files."""
+    folder.mkdir(exist_ok=True)
+    counters = np.arange(len(frames)) + 7 if counters is None else np.asarray(counters)
+    data_type = {"baseband_ap": 1, "baseband_iq": 2, "datafloat": 1024}[kind]
+    files, entries = [], b""
+    for number, rows in enumerate(np.split(np.arange(len(frames)), list(splits))):
+        data = b""
+        for frame, counter in zip(frames[rows], counters[rows].tolist(), strict=True):
+            halves = [abs(frame) ** 2, np.angle(frame)] if kind == "baseband_ap" else [frame.real, frame.imag]
+            values = np.concatenate(halves if np.iscomplexobj(frame) else [frame]).astype("<f4")
+            if kind == "datafloat":
+                record = struct.pack("<III", 0, counter % 2**32, len(values))
+            else:
+                record = struct.pack("<IIffff", counter % 2**32, len(frame), 0.0514, 2.916e9, 7.29e9, 0.25)
+            record += values.tobytes()
+            time_ms = max(round(1e3 * (counter - counters[0]) / (rate_hz or 1)), 0) % 2**32
+            entries += struct.pack("<BIIIQQI", 1, data_type, len(record), number, len(data), 0, time_ms)
+            data += record
+        entries += struct.pack("<BIIIQQI", 2, data_type, 0, number, len(data), 0, 0)
+        files.append(folder / f"xethru_{kind}_20231114_23{13 + number}20.dat")
+        files[-1].write_bytes(data)
+    if rate_hz:
+        label = PRIVATE["username"].encode() + b"\0"
+        head = struct.pack("<IIQ69xI", 0xA0B1C2D3, 13, 1000 * START_UNIX_S, len(label)) + label + bytes(4)
+        names = b"".join(struct.pack("<I", len(file.name) + 1) + file.name.encode() + b"\0" for file in files)
+        (folder / "xethru_recording_meta.dat").write_bytes(head + entries + struct.pack("<BI", 3, len(files)) + names)
+    return files
+
+
+def valid(recording):
+    return recording._source.read(0, recording.shape[0]).valid
+
+
+def survives_damage(recording, file, rounds, seed=0):
+    """With the file cut or garbled, the recording is read or refused with an InputError."""
+    random, whole = np.random.default_rng(seed), file.read_bytes()
+    for turn in range(rounds):
+        data = np.frombuffer(whole, np.uint8).copy()
+        if turn % 3 == 0:
+            data = data[: random.integers(len(data))]
+        else:
+            places = random.integers(min(len(data), 160) if turn % 3 == 1 else len(data), size=random.integers(1, 4))
+            data[places] = random.choice([random.integers(256), *b"\0\xff9-e"], len(places))
+        file.write_bytes(data.tobytes())
+        with contextlib.suppress(InputError):
+            opened = open_recording(recording)
+            assert opened.read().shape == opened.shape
+    file.write_bytes(whole)
