@@ -1,14 +1,21 @@
 """Finding a radar's description: the one given, else one beside the recording."""
 
 from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 
 from gpuvitals._errors import InputError
 from gpuvitals._radar import Radar
 from gpuvitals.io._files import reading
 from gpuvitals.io._radar_toml import TEMPLATE, FileTable, read_radar_toml
-from gpuvitals.io._ti_cfg import TiConfig, read_ti_cfg
+from gpuvitals.io._ti_cfg import read_ti_cfg
+from gpuvitals.io._ti_config import TiConfig
+from gpuvitals.io._ti_parts import capture_prefix
+from gpuvitals.io._ti_studio_json import read_studio_json
+from gpuvitals.io._ti_studio_log import read_studio_log
 from gpuvitals.io._wording import listed
+
+_TI_ENDINGS = (".cfg", "_ConfigFile.cfg", ".mmwave.json", "_LogFile.txt")
 
 
 @dataclass(frozen=True)
@@ -18,35 +25,57 @@ class Description:
     """None unless the description is a radar.toml."""
     ti: TiConfig | None = None
     assumptions: tuple[str, ...] = ()
+    file: Path | None = None
+    """Of a TI configuration."""
 
 
-def read_description_file(path: Path) -> Description:
-    suffix = path.suffix.casefold()
-    if suffix == ".toml":
-        return Description(*read_radar_toml(path))
-    if suffix == ".cfg":
-        config = read_ti_cfg(path)
-        return Description(config.radar, ti=config, assumptions=config.assumptions)
-    raise InputError(f"{path.name} is not a supported description of a radar. Name a TI .cfg or a radar.toml.")
+def read_description_file(path: Path, started: datetime | None = None) -> Description:
+    """`started` picks one capture's settings from a log of several."""
+    match path.suffix.casefold():
+        case ".toml":
+            return Description(*read_radar_toml(path))
+        case ".cfg":
+            config = read_ti_cfg(path)
+        case ".json":
+            config = read_studio_json(path)
+        case ".txt":
+            config = read_studio_log(path, started)
+        case _:
+            raise InputError(
+                f"{path.name} is not a supported description of a radar. "
+                "Name a radar.toml, a TI .cfg, or mmWave Studio's .mmwave.json or LogFile.txt."
+            )
+    return Description(config.radar, ti=config, assumptions=config.assumptions, file=path)
 
 
-def ti_description(path: Path, given: Description | None) -> Description | None:
-    """The .cfg that was given, else the one of the same name, else the only one in the folder."""
+def ti_description(path: Path, given: Description | None, started: datetime | None = None) -> Description | None:
+    """The configuration that was given, else the one of the same name, else the only one in the folder."""
     if given and given.ti:
-        return given
-    files = _beside(path, ".cfg")
-    if namesakes := [file for file in files if file.stem.casefold() == path.stem.casefold()]:
-        return read_description_file(min(namesakes, key=lambda file: file.stem != path.stem))
-    if len(files) > 1:
-        raise InputError(
-            f"{path.name} has several configurations beside it: {listed(file.name for file in files)}. "
-            f"Choose one with --radar, or rename it {path.stem}.cfg."
-        )
-    if not files:
-        return None
-    found = read_description_file(files[0])
-    guess = f"{files[0].name}, the only .cfg in the folder, belongs to {path.name}."
-    return replace(found, assumptions=(guess, *found.assumptions))
+        return read_description_file(given.file, started) if started and given.file else given
+    for ending in _TI_ENDINGS:
+        if namesake := side_file(path, ending):
+            return read_description_file(namesake, started)
+    for ending in _TI_ENDINGS:
+        files = _beside(path, ending.casefold())
+        if len(files) > 1:
+            raise InputError(
+                f"{path.name} has several configurations beside it: {listed(file.name for file in files)}. "
+                f"Choose one with --radar, or rename it {path.stem}{ending}."
+            )
+        if files:
+            found = read_description_file(files[0], started)
+            guess = f"{files[0].name}, the only {ending.lstrip('_')} in the folder, belongs to {path.name}."
+            return replace(found, assumptions=(guess, *found.assumptions))
+    return None
+
+
+def side_file(path: Path, ending: str) -> Path | None:
+    """The file named like this one, or like the capture that it is a part of, but for its ending and letter case."""
+    files = _beside(path, ending.casefold())
+    for name in (path.stem + ending, capture_prefix(path) + ending):
+        if namesakes := [file for file in files if file.name.casefold() == name.casefold()]:
+            return min(namesakes, key=lambda file: file.name != name)
+    return None
 
 
 def array_description(path: Path, given: Description | None, contents: str) -> Description:

@@ -16,6 +16,7 @@ from gpuvitals.io._output import STORE
 from gpuvitals.io._place import LocalPlace, Place, place
 from gpuvitals.io._table import Table, name_key, split_at_names, text_columns
 from gpuvitals.io._text import read_text
+from gpuvitals.io._ti_parts import each_capture_once
 from gpuvitals.io._wording import listed
 
 Input = Recording | str | os.PathLike[str]
@@ -94,7 +95,7 @@ def _search(folder: Path) -> Iterator[Path]:
         inside = sorted(path for path in folder.iterdir() if not path.name.startswith(".") and path.name != STORE)
     folders = [path for path in inside if path.is_dir() and ".partial-" not in path.name]
     stores = [path for path in folders if _is_one_recording(path)]
-    files = [path for path in inside if not path.is_dir() and path.suffix.casefold() in FILE_FORMATS]
+    files = each_capture_once(path for path in inside if not path.is_dir() and path.suffix.casefold() in FILE_FORMATS)
     # A capture and the store made from it are one recording.
     stems = {store.stem for store in stores}
     found = [path for path in files if path.suffix.casefold() != ".csv" and path.stem not in stems] + stores

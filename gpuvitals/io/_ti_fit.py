@@ -3,17 +3,15 @@
 A capture has no markers, so the clues are its size and that a room's echo repeats from loop to loop.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from gpuvitals._errors import InputError
-from gpuvitals.io._ti_cfg import TiConfig
+from gpuvitals.io._ti_config import TiConfig
+from gpuvitals.io._ti_stream import PACKET_BYTES
 from gpuvitals.io._wording import counted
-
-SAMPLE_BYTES = 4
-PACKET_BYTES = 1456
 
 _SETTINGS = {
     "loops": ("loop", range(1, 256)),
@@ -21,54 +19,61 @@ _SETTINGS = {
     "chirps_per_loop": ("chirp", (1, 2, 3)),
     "samples": ("sample", range(16, 2049)),
 }
+_FORMS = {
+    ("is_complex", False): "real samples",
+    ("is_complex", True): "complex samples",
+    ("lanes", 2): "two lanes",
+    ("lanes", 4): "four lanes",
+}
 _CLEAR_LIKENESS = 0.6
 _PREDICTION_ORDER = 8
 
 _Change = tuple[str, int]
 
 
-def frame_bytes(config: TiConfig) -> int:
-    return config.loops * config.loop_samples * SAMPLE_BYTES
-
-
 def whole_frames(name: str, size_bytes: int, config: TiConfig, opening: np.ndarray) -> tuple[int, list[str]]:
-    """The number of frames to read, and warnings. `opening` is the capture's first complex samples."""
-    frames, spare_bytes = divmod(size_bytes, frame_bytes(config))
+    """The number of frames to read, and warnings. `opening` is the capture's first samples."""
+    # The last packet may be padded to full size.
+    if config.frames and size_bytes == -(-config.frames * config.frame_bytes // PACKET_BYTES) * PACKET_BYTES:
+        size_bytes = config.frames * config.frame_bytes
+    frames, spare_bytes = divmod(size_bytes, config.frame_bytes)
     repeats = _Repeats(opening, config.loop_samples)
 
     def refusal(way_out: str) -> InputError:
         stated = counted(config.frames, "frame") if config.frames and frames else "frames"
         return InputError(
             f"{name} holds {size_bytes:,} bytes, but {config.name} describes {stated} of "
-            f"{frame_bytes(config):,} bytes ({_factors(config)}). {way_out}"
+            f"{config.frame_bytes:,} bytes ({_factors(config)}). {way_out}"
         )
 
     if config.frames and (frames, spare_bytes) != (config.frames, 0):
         exact = [c for c in _changes_to(config, size_bytes / config.frames) if repeats.allows(_lag(config, c))]
         if exact:
-            cut = " If it was cut short instead, set the frames in frameCfg to 0." if 0 < frames < config.frames else ""
+            cut = " If it was cut short instead, set the number of frames to 0." if 0 < frames < config.frames else ""
             raise refusal(f"With {_either(exact)} it would hold exactly {counted(config.frames, 'frame')}.{cut}")
-    if lag := repeats.better_lag(_other_lags(config), size_bytes // SAMPLE_BYTES):
-        changes = [c for c in _changes_to(config, config.loops * lag * SAMPLE_BYTES) if c[0] != "loops"]
+    if lag := repeats.better_lag(_other_lags(config), size_bytes // config.sample_bytes):
+        changes = [c for c in _changes_to(config, config.loops * lag * config.sample_bytes) if c[0] != "loops"]
         raise refusal(
             f"Its echoes repeat every {lag:,} samples, not every {config.loop_samples:,}. "
-            f"With {_either(changes)} they would fit. Use the .cfg that it was recorded with."
+            f"With {_either(changes)} they would fit. Use the configuration that it was recorded with."
         )
     if frames != config.frames and (samples := _shorter_chirp(opening, config, repeats)):
         raise refusal(
             f"Its chirps begin anew every {samples:,} samples. "
-            f"With {samples:,} samples they would fit. Use the .cfg that it was recorded with."
+            f"With {samples:,} samples they would fit. Use the configuration that it was recorded with."
         )
 
-    loops, spare_of_loop = divmod(size_bytes, config.loop_samples * SAMPLE_BYTES)
+    loops, spare_of_loop = divmod(size_bytes, config.loop_bytes)
     if frames == 0:
         if spare_of_loop == 0:
-            raise refusal(f"With 1 loop it would hold exactly {counted(loops, 'frame')}.")
-        raise refusal("That is less than one frame: the file was cut short, or the .cfg belongs to another capture.")
+            chirps = counted(loops * config.chirps_per_loop, "chirp")
+            in_one = f" With {loops} loops it would hold one." if 1 < loops < 256 else ""
+            raise refusal(f"It has {chirps}. With 1 loop it would hold exactly {counted(loops, 'frame')}.{in_one}")
+        raise refusal("That is less than one frame: the file was cut short, or the settings are another capture's.")
     if 0 < config.frames < frames:
         raise refusal(
-            f"That is room for {frames:,}. Use the .cfg that it was recorded with; "
-            "if only the count is wrong, set the frames in frameCfg to 0."
+            f"That is room for {frames:,}. Use the configuration that it was recorded with; "
+            "if only the count is wrong, set the number of frames to 0."
         )
 
     warnings = []
@@ -132,7 +137,7 @@ def _shorter_chirp(opening: np.ndarray, config: TiConfig, repeats: _Repeats) -> 
     """
     lengths = [config.samples // n for n in (8, 4, 3, 2) if config.samples % n == 0 and config.samples >= 16 * n]
     lengths = [length for length in lengths if repeats.confirms(length * config.channels)]
-    if not lengths:
+    if not lengths or config.lanes == 4:
         return None
     stream = opening[: min(len(opening) // config.samples, 64) * config.samples]
     runs = np.lib.stride_tricks.sliding_window_view(stream, _PREDICTION_ORDER + 1)
@@ -145,20 +150,30 @@ def _shorter_chirp(opening: np.ndarray, config: TiConfig, repeats: _Repeats) -> 
 
 def _changes_to(config: TiConfig, wanted_frame_bytes: float) -> Iterator[_Change]:
     """The changes of one setting that give frames of this size."""
-    for setting, (_, values) in _SETTINGS.items():
-        value = wanted_frame_bytes / (frame_bytes(config) // getattr(config, setting))
+    for setting, values in _sizing(config):
+        value = wanted_frame_bytes / (config.frame_bytes // getattr(config, setting))
         if value == int(value) and int(value) in values:
             yield setting, int(value)
+    yield from (change for change in _FORMS if _changed(config, change).frame_bytes == wanted_frame_bytes)
+
+
+def _sizing(config: TiConfig) -> list[tuple[str, Sequence[int]]]:
+    """The settings that a frame's size is a multiple of, and their likely values."""
+    return [(key, values) for key, (_, values) in _SETTINGS.items() if key != "receivers" or config.lanes == 2]
+
+
+def _changed(config: TiConfig, change: _Change) -> TiConfig:
+    return replace(config, **{change[0]: change[1]})  # type: ignore[arg-type]
 
 
 def _lag(config: TiConfig, change: _Change) -> int:
-    return replace(config, **{change[0]: change[1]}).loop_samples  # type: ignore[arg-type]
+    return _changed(config, change).loop_bytes // config.sample_bytes
 
 
 def _other_lags(config: TiConfig) -> np.ndarray:
     lags = [
         config.loop_samples // getattr(config, setting) * np.array(values)
-        for setting, (_, values) in _SETTINGS.items()
+        for setting, values in _sizing(config)
         if setting != "loops"
     ]
     return np.concatenate(lags)
@@ -166,7 +181,8 @@ def _other_lags(config: TiConfig) -> np.ndarray:
 
 def _either(changes: list[_Change]) -> str:
     return " or ".join(
-        counted(value, _SETTINGS[setting][0]) + (" per loop" if setting == "chirps_per_loop" else "")
+        _FORMS.get((setting, value))
+        or counted(value, _SETTINGS[setting][0]) + (" per loop" if setting == "chirps_per_loop" else "")
         for setting, value in changes
     )
 

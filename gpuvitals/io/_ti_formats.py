@@ -9,5 +9,7 @@ from gpuvitals.io._description import Description
 from gpuvitals.io._options import Options
 
 FILES: dict[str, Callable[[Path, Description | None, Options], Recording]] = {
-    ".bin": lambda path, given, options: open_dca1000(path, given)
+    ".bin": open_dca1000,
+    ".pcap": open_dca1000,
+    ".pcapng": open_dca1000,
 }

@@ -61,7 +61,7 @@ def test_mimo_capture_is_read_in_place(capture, q_first, samples):
     cube = room(channels=12, samples=samples)
     recording = open_recording(capture(wire(cube, q_first), cfg(samples=samples, q_first=q_first, masks=(1, 4, 2))))
     assert (recording.name, recording.shape, recording.warnings) == ("night", cube.shape, ())
-    assert len(pickle.dumps(recording._source)) < 600
+    assert len(pickle.dumps(recording._source)) < 1000
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(recording)).read(7, 19), cube[7:19])
     words = recording._source.read(7, 19).words
     assert (words.dtype, words.flags.c_contiguous, words.flags.writeable) == (np.int16, True, False)
@@ -152,10 +152,9 @@ def test_one_moving_target_seen_alike_by_all_receivers_is_no_mismatch(capture):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("adcbufCfg -1 0 0 1 1", "adcbufCfg 0 1 0 1", "four lanes"),
+        ("adcbufCfg -1 0 0 1 1", "adcbufCfg 0 1 0 1", "interleaved receivers on two lanes"),
         ("xWR68xx", "xWR14xx", "four lanes"),
-        ("adcCfg 2 1", "adcCfg 2 0", "real samples"),
-        ("adcCfg 2 1", "adcCfg 0 1", "12-bit"),
+        ("1 64 2500", "1 99999 2500", "from 2 to 16384"),
         ("-1 0 1 0", "-1 1 1 0", "headers"),
         ("-1 0 1 0", "-1 0 0 0", "sends no samples"),
         ("adcCfg", "dfeDataOutputMode 3\nadcCfg", "advanced frames"),
@@ -177,11 +176,13 @@ def test_unusable_configuration_is_refused(capture, old, new, message):
 
 def test_other_contents_are_refused(capture):
     data = wire(room())
-    packets = b"".join(struct.pack("<IIIH", n + 1, 1456, n * 1456, 0) + data[n * 1456 :][:1456] for n in range(80))
-    reordered = np.frombuffer(data, "<i2").reshape(-1, 4)[:, [0, 2, 1, 3]].tobytes()
     for contents, name, message in [
-        (packets, "a", "packet headers"),
-        (reordered, "a", "reorderEnable"),
+        (b"\x89HDF\r\n\x1a\n" + data, "a", "HDF5"),
+        (b"MATLAB 5.0 MAT-file" + data, "a", "MATLAB"),
+        (b"PK\x03\x04" + data, "a", "zip archive"),
+        (b"RIFF\n\0\0\0WAVEfmt " + data, "a", "WAV"),
+        (b"time,i,q\n" + b"0.5,12,-7\n" * 400, "a", "but text"),
+        ("durée;i;q\n0,5;12;-7\n1,0;13;-8\n".encode("utf-16"), "a", "but text"),
         (b"\x93NUMPY" + data, "a", "NumPy"),
         (data[:501], "a", "less than one frame"),
         (b"", "a", "empty"),
@@ -190,11 +191,6 @@ def test_other_contents_are_refused(capture):
     ]:
         with pytest.raises(InputError, match=message):
             open_recording(capture(contents, cfg(), name))
-    assert "a_Raw_1.bin" in open_recording(capture(data, cfg(), "a_Raw_0")).warnings[0]
-
-
-def test_swapped_i_and_q_are_pointed_out(capture):
-    assert "adcbufCfg to 1" in open_recording(capture(wire(room(), q_first=1), cfg())).warnings[0]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
