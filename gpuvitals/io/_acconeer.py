@@ -70,7 +70,9 @@ def is_acconeer(path: Path) -> bool:
         return True
 
 
-def open_acconeer(path: Path, given: Description | None, options: Options) -> Recording:
+def open_acconeer(path: Path, given: Description | None, options: Options | None = None) -> Recording:
+    if not is_acconeer(path):
+        raise InputError(f"{path.name} is not an Acconeer A121 recording in HDF5. Check that it is the right file.")
     if was_left_open(first_bytes(path, 24)):
         raise InputError(
             f"{path.name} was never closed: it is still being recorded, or the recorder ended before it had written "
@@ -78,7 +80,7 @@ def open_acconeer(path: Path, given: Description | None, options: Options) -> Re
         )
     try:
         with open_hdf5(path) as file:
-            return _recording(path, file, given, options)
+            return _recording(path, file, given, options or {})
     except InputError:
         raise
     except _MALFORMED as error:
