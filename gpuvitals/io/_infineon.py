@@ -51,7 +51,7 @@ class InfineonSource:
         cube = np.zeros((stop - start, chirps, channels, samples), self.dtype)
         cube[filled] = self.array.take((rows,)).transpose(0, 2, 1, 3)
         words = cube.reshape(stop - start, chirps, channels * samples)
-        return Frames(words, np.isfinite(words).all(axis=(1, 2)) & words.any(axis=(1, 2)))
+        return Frames(words, np.isfinite(words).all(axis=(1, 2)) & (words != 0).any(axis=(1, 2)))
 
 
 def is_infineon_file(path: Path) -> bool:
