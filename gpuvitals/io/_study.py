@@ -11,10 +11,12 @@ from gpuvitals._recording import Recording
 from gpuvitals.io._files import first_bytes, reading
 from gpuvitals.io._names import distinct_names, safe_name
 from gpuvitals.io._open import FILE_FORMATS, FOLDER_FORMATS
+from gpuvitals.io._options import Options, parsed_options
 from gpuvitals.io._output import STORE
 from gpuvitals.io._place import LocalPlace, Place, place
 from gpuvitals.io._table import Table, name_key, split_at_names, text_columns
 from gpuvitals.io._text import read_text
+from gpuvitals.io._ti_parts import each_capture_once
 from gpuvitals.io._wording import listed
 
 Input = Recording | str | os.PathLike[str]
@@ -33,11 +35,14 @@ class Entry:
     reference: str = ""
     columns: dict[str, str] = field(default_factory=dict)
     """The study table's cells, as typed."""
+    options: Options = field(default_factory=dict)
 
 
-def entries(inputs: Sequence[Input], radar: Path | None) -> list[Entry]:
+def entries(inputs: Sequence[Input], radar: Path | None, options: Options | None = None) -> list[Entry]:
     """Nothing is opened here but study tables, so that a bad recording can fail alone."""
-    found = [entry for one in inputs for entry in _expand(one, radar)]
+    found = [
+        replace(entry, options={**(options or {}), **entry.options}) for one in inputs for entry in _expand(one, radar)
+    ]
     if not found:
         raise InputError("There is nothing to process. Name a capture, a store, a folder or a study table.")
     # A path given twice would count twice in every pooled figure. A table's rows are its author's own choice.
@@ -90,7 +95,7 @@ def _search(folder: Path) -> Iterator[Path]:
         inside = sorted(path for path in folder.iterdir() if not path.name.startswith(".") and path.name != STORE)
     folders = [path for path in inside if path.is_dir() and ".partial-" not in path.name]
     stores = [path for path in folders if _is_one_recording(path)]
-    files = [path for path in inside if not path.is_dir() and path.suffix.casefold() in FILE_FORMATS]
+    files = each_capture_once(path for path in inside if not path.is_dir() and path.suffix.casefold() in FILE_FORMATS)
     # A capture and the store made from it are one recording.
     stems = {store.stem for store in stores}
     found = [path for path in files if path.suffix.casefold() != ".csv" and path.stem not in stems] + stores
@@ -126,6 +131,7 @@ def _rows(table: Table, folder: Path, radar: Path | None) -> Iterator[Entry]:
             name=safe_name(row["recording"]) if row.get("recording") else "",
             reference=beside(folder, row["reference"]).address if row.get("reference") else "",
             columns={name: cell for name, key, cell in zip(headings, keys, cells, strict=True) if key != "recording"},
+            options=parsed_options(row.get("read", "").split()),
         )
 
 
