@@ -12,11 +12,29 @@ if _typing.TYPE_CHECKING:
     from gpuvitals import simulate
     from gpuvitals._errors import InputError
     from gpuvitals._recording import Recording
+    from gpuvitals.api._calibrate import calibrate
+    from gpuvitals.api._camera import camera
     from gpuvitals.api._evaluate import Agreement, evaluate
+    from gpuvitals.api._gait import gait
+    from gpuvitals.api._image import image
     from gpuvitals.api._process import ingest, open, process
     from gpuvitals.api._results import Results
 
-__all__ = ["Agreement", "InputError", "Recording", "Results", "evaluate", "ingest", "open", "process", "simulate"]
+__all__ = [
+    "Agreement",
+    "InputError",
+    "Recording",
+    "Results",
+    "calibrate",
+    "camera",
+    "evaluate",
+    "gait",
+    "image",
+    "ingest",
+    "open",
+    "process",
+    "simulate",
+]
 
 # Loaded on first use, so that `gpuvitals --help` waits for none of them.
 _HOMES = {
@@ -25,6 +43,10 @@ _HOMES = {
     "Results": "api._results",
     "Agreement": "api._evaluate",
     "evaluate": "api._evaluate",
+    "calibrate": "api._calibrate",
+    "camera": "api._camera",
+    "gait": "api._gait",
+    "image": "api._image",
 }
 
 

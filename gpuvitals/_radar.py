@@ -15,6 +15,7 @@ _LIMITS = {
     "start_frequency_hz": (1e8, 2e12),
     "slope_hz_per_s": (1e8, 1e17),
     "sample_rate_hz": (1e3, 1e11),
+    "step_hz": (1e3, 1e10),
     "bin_length_m": (1e-5, 10.0),
     "first_range_m": (-10.0, 1e3),
 }
@@ -22,6 +23,7 @@ _EXAMPLES = {
     "carrier": ": 60 GHz is 60e9",
     "start": ": 60 GHz is 60e9",
     "slope": ": 60 MHz/µs is 60e12",
+    "step": ": 20 MHz is 20e6",
     "sample": ": 2000 ksps is 2e6",
 }
 
@@ -79,6 +81,16 @@ class Fmcw(_Common):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Sfcw(_Common):
+    """A stepped sweep. Samples are the echo's I and Q at each frequency, and NaN where a step was not measured."""
+
+    kind: ClassVar[str] = "sfcw"
+
+    start_frequency_hz: float
+    step_hz: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Uwb(_Common):
     """A pulsed radar. Complex samples are range profiles, real ones are RF samples."""
 
@@ -98,5 +110,5 @@ class Cw(_Common):
     carrier_hz: float
 
 
-Radar = Fmcw | Uwb | Cw
-KINDS: dict[str, type[Radar]] = {radar.kind: radar for radar in (Fmcw, Uwb, Cw)}
+Radar = Fmcw | Sfcw | Uwb | Cw
+KINDS: dict[str, type[Radar]] = {radar.kind: radar for radar in (Fmcw, Sfcw, Uwb, Cw)}

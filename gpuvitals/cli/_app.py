@@ -9,26 +9,16 @@ import typer
 from gpuvitals._errors import InputError
 from gpuvitals._settings import Settings
 from gpuvitals._version import __version__
+from gpuvitals.cli._calibrate import calibrate
+from gpuvitals.cli._camera import camera
 from gpuvitals.cli._evaluate import evaluate
 from gpuvitals.cli._export import export
+from gpuvitals.cli._gait import gait
+from gpuvitals.cli._image import image
+from gpuvitals.cli._options import Capture, Radar, Read, Scheduler, Workers
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-Capture = Annotated[str, typer.Argument(metavar="INPUT", help="A capture or a store.")]
-Radar = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="The radar's .cfg or radar.toml, if it is not in or beside the capture."),
-]
-Read = Annotated[
-    list[str] | None,
-    typer.Option(
-        metavar="KEY=VALUE", help="Settles what a file leaves open: word_order, board, sensor, subsweep, session."
-    ),
-]
-Workers = Annotated[int | None, typer.Option(metavar="N", help="Local threads or processes.  [default: one per core]")]
-Scheduler = Annotated[
-    str, typer.Option(metavar="threads|processes|ADDRESS", help="Where the work runs: here, or on a Dask cluster.")
-]
 Band = tuple[float, float]
 
 
@@ -155,8 +145,8 @@ def info(
     run_info(capture, radar, read, as_json=as_json)
 
 
-app.command()(evaluate)
-app.command()(export)
+for _command in (evaluate, export, calibrate, image, gait, camera):
+    app.command()(_command)
 
 
 @app.command()

@@ -1,0 +1,2 @@
+def camera() -> None:
+    raise NotImplementedError

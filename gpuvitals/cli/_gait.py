@@ -1,0 +1,2 @@
+def gait() -> None:
+    raise NotImplementedError
