@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from gpuvitals._errors import InputError
-from gpuvitals._radar import Cw, Fmcw, Radar
+from gpuvitals._radar import Cw, Fmcw, Radar, Sfcw
 from gpuvitals._recording import Frames, Recording
 from gpuvitals.io._description import Description
 from gpuvitals.io._radar_toml import AXES
@@ -41,6 +41,8 @@ class ArraySource:
     """The name of each axis of the arrays; None for one of length 1 that means nothing."""
     dtype: np.dtype
     is_complex: bool
+    may_skip_samples: bool = False
+    """NaN then marks one sample that was not measured, and not a lost frame."""
 
     def length(self, axis: str) -> int:
         return self.arrays[0].shape[self.axes.index(axis)] if axis in self.axes else 1
@@ -68,6 +70,8 @@ class ArraySource:
             block = np.ascontiguousarray(block, block.dtype.newbyteorder("=")).view(self.dtype)
         per_chirp = self.length("channel") * self.length("sample") * (1 + self.is_complex)
         words = np.ascontiguousarray(block, self.dtype).reshape(stop - start, self.chirps, per_chirp)
+        if self.may_skip_samples and self.dtype.kind == "f":
+            return Frames(words, (np.abs(words) > 0).any(axis=(1, 2)) & ~np.isinf(words).any(axis=(1, 2)))
         valid = np.isfinite(words).all(axis=(1, 2)) if self.dtype.kind == "f" else np.ones(stop - start, bool)
         # Recorders fill what they lose with zeros. A lone real sample may well be zero, though.
         return Frames(words, valid & words.any(axis=(1, 2)) if per_chirp > 1 else valid)
@@ -90,7 +94,7 @@ def array_recording(
         raise InputError(
             f"{path.name} would have I and Q twice over. Use one of: complex numbers, an iq axis, or i and q in [file]."
         )
-    source = ArraySource(tuple(arrays), axes, word, is_complex=pairings == 1)
+    source = ArraySource(tuple(arrays), axes, word, is_complex=pairings == 1, may_skip_samples=isinstance(radar, Sfcw))
     _check_lengths(holds, source, description)
 
     assumptions = list(description.assumptions)
