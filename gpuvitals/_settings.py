@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
+from typing import NamedTuple
 
 from gpuvitals._errors import InputError
 
@@ -17,17 +18,26 @@ _RATE_LIMITS_PER_MIN = (2.0, 600.0)
 
 Limits = tuple[float, float]
 
-PRESETS: dict[str, tuple[Limits, Limits]] = {
-    "adult": ((6.0, 42.0), (40.0, 180.0)),
-    "infant": ((15.0, 80.0), (80.0, 220.0)),
-    "choi": ((6.0, 24.0), (48.0, 102.0)),
+
+class Preset(NamedTuple):
+    breathing_band_per_min: Limits
+    heart_band_bpm: Limits
+    method: str = "fused"
+    taper: str = "hann"
+
+
+PRESETS = {
+    "adult": Preset((6.0, 42.0), (40.0, 180.0)),
+    "infant": Preset((15.0, 80.0), (80.0, 220.0)),
+    "choi": Preset((6.0, 24.0), (48.0, 102.0), "zero-crossing", "hamming"),
 }
-"""Breaths and beats a minute to look for. The last are the bands of Choi et al. 2021."""
+_MOST_PADDING = 8
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    method: str = "fused"
+    method: str = ""
+    """Empty takes the preset's, as for the taper."""
     select: str | None = None
     """None leaves it to the method."""
     window_s: float = 15.0
@@ -42,11 +52,24 @@ class Settings:
     min_quality: float | None = None
     """None leaves it to the method."""
     beats: str = "auto"
+    demodulation: str = "arctangent"
+    taper: str = ""
+    padding: int = 1
+    iq_correction: bool = True
+    cardiac: bool = False
 
     def __post_init__(self) -> None:
         window_s = in_range("The window", self.window_s, SHORTEST_WINDOW_S, _LONGEST_WINDOW_S, "s")
         breathing, heart = self.bands
-        checked = {
+        preset = PRESETS[self.preset]
+        if isinstance(self.padding, bool) or self.padding not in (1, 2, 4, _MOST_PADDING):
+            raise InputError(f"The padding must be 1, 2, 4 or {_MOST_PADDING}, not {self.padding!r}.")
+        checked: dict[str, object] = {
+            "method": self.method or preset.method,
+            "taper": self.taper or preset.taper,
+            "padding": int(self.padding),
+            "iq_correction": bool(self.iq_correction),
+            "cardiac": bool(self.cardiac),
             "window_s": window_s,
             "hop_s": in_range("The hop", self.hop_s, _SHORTEST_HOP_S, window_s, "s, the window's length"),
             "breathing_band_per_min": _band("breathing", breathing),
@@ -64,7 +87,7 @@ class Settings:
 
     @property
     def bands(self) -> tuple[Limits, Limits]:
-        breathing, heart = PRESETS[one_of("preset", self.preset, PRESETS)]
+        breathing, heart, *_ = PRESETS[one_of("preset", self.preset, PRESETS)]
         given_breathing, given_heart = self.breathing_band_per_min, self.heart_band_bpm
         return breathing if given_breathing is None else given_breathing, heart if given_heart is None else given_heart
 

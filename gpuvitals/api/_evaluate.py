@@ -65,7 +65,7 @@ def evaluate(
     results: Any,
     reference: Any,
     *,
-    kind: Literal["rates", "beats", "ecg", "belt"] | None = None,
+    kind: Literal["rates", "beats", "ecg", "belt", "displacement", "acceleration"] | None = None,
     channel: str | int | Sequence[str | int] | None = None,
     sample_rate_hz: float | None = None,
     offset_s: float | Literal["auto"] = "auto",

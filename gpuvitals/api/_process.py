@@ -40,7 +40,7 @@ def process(
     read: Mapping[str, object] | None = None,
     out: _Path | None = None,
     report: bool = True,
-    method: str = Settings.method,
+    method: str | None = None,
     select: str | None = None,
     window_s: float = Settings.window_s,
     hop_s: float = Settings.hop_s,
@@ -51,6 +51,11 @@ def process(
     max_range_m: float | None = None,
     min_quality: float | None = None,
     beats: str = Settings.beats,
+    demodulation: str = Settings.demodulation,
+    taper: str | None = None,
+    padding: int = Settings.padding,
+    iq_correction: bool = True,
+    cardiac: bool = False,
     block_s: float | None = None,
     backend: str = "auto",
     workers: int | None = None,
@@ -63,7 +68,7 @@ def process(
     a `dask.distributed.Client` whose workers can reach the same paths.
     """
     settings = Settings(
-        method=method,
+        method=method or "",
         select=select,
         window_s=window_s,
         hop_s=hop_s,
@@ -74,6 +79,11 @@ def process(
         max_range_m=max_range_m,
         min_quality=min_quality,
         beats=beats,
+        demodulation=demodulation,
+        taper=taper or "",
+        padding=padding,
+        iq_correction=iq_correction,
+        cardiac=cardiac,
     )
     execution = Execution(backend=backend, block_s=block_s, executor=Executor(workers, client))
     inputs = [recording] if isinstance(recording, str) or not isinstance(recording, Iterable) else list(recording)

@@ -57,14 +57,22 @@ def process(
     radar: Radar = None,
     read: Read = None,
     method: Annotated[
-        str, typer.Option(metavar="fused|ssm|fft|zero-crossing", help="How rates are estimated.")
-    ] = Settings.method,
+        str | None,
+        typer.Option(metavar="fused|ssm|fft|zero-crossing", help="How rates are estimated.  [default: fused]"),
+    ] = None,
     select: Annotated[
-        str | None, typer.Option(metavar="mpc", help="How range bins are chosen.  [default: by method]")
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="How range bins are chosen: mpc, magnitude, phase-variance, amplitude-variance, "
+            "integrate or peak.  [default: by method]",
+        ),
     ] = None,
     window: Annotated[float, typer.Option(metavar="SECONDS", help="Length of a window.")] = Settings.window_s,
     hop: Annotated[float, typer.Option(metavar="SECONDS", help="Time between windows.")] = Settings.hop_s,
-    preset: Annotated[str, typer.Option(metavar="adult|infant|choi", help="The rates to look for.")] = Settings.preset,
+    preset: Annotated[
+        str, typer.Option(metavar="adult|infant|choi", help="The rates to look for; choi is that paper's whole chain.")
+    ] = Settings.preset,
     breathing_band: Annotated[
         Band | None, typer.Option(metavar="LOW HIGH", help="Breaths a minute, in place of the preset's.")
     ] = None,
@@ -79,6 +87,20 @@ def process(
     min_quality: Annotated[
         float | None, typer.Option(metavar="0..1", help="Withhold rates of lower quality.  [default: by method]")
     ] = None,
+    demodulation: Annotated[
+        str, typer.Option(metavar="NAME", help="For the published methods: arctangent, dacm, complex or amplitude.")
+    ] = Settings.demodulation,
+    taper: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Of the range FFT: hann, hamming, blackman-harris or none.  [default: hann]"),
+    ] = None,
+    padding: Annotated[int, typer.Option(metavar="1|2|4|8", help="Makes range bins this much finer.")] = 1,
+    no_iq_correction: Annotated[
+        bool, typer.Option("--no-iq-correction", help="Leave a CW radar's I and Q as they are.")
+    ] = False,
+    cardiac: Annotated[
+        bool, typer.Option("--cardiac", help="Also keep the wide-band heartbeat, heart sounds and acceleration.")
+    ] = False,
     block: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Length of one task's share.  [default: by memory]")
     ] = None,
@@ -91,7 +113,7 @@ def process(
     from gpuvitals.cli._process import run_process
 
     settings = Settings(
-        method=method,
+        method=method or "",
         select=select,
         window_s=window,
         hop_s=hop,
@@ -102,6 +124,11 @@ def process(
         max_range_m=max_range,
         min_quality=min_quality,
         beats=beats,
+        demodulation=demodulation,
+        taper=taper or "",
+        padding=padding,
+        iq_correction=not no_iq_correction,
+        cardiac=cardiac,
     )
     if not run_process(
         inputs,
@@ -198,7 +225,7 @@ def bench(
     workers: Annotated[
         list[int] | None, typer.Option(metavar="N", help="Repeat it for each count.  [default: 1, 2, 4... all]")
     ] = None,
-    method: Annotated[str, typer.Option(metavar="fused|ssm|fft|zero-crossing")] = Settings.method,
+    method: Annotated[str, typer.Option(metavar="fused|ssm|fft|zero-crossing")] = "fused",
     backend: Annotated[str, typer.Option(metavar="auto|cpu|cuda|reference")] = "auto",
     scheduler: Scheduler = "processes",
 ) -> None:

@@ -19,7 +19,10 @@ def evaluate(
         Path | None, typer.Option(metavar="DIR", help="Write agreement.csv, pairs.csv and agreement.html there.")
     ] = None,
     kind: Annotated[
-        str | None, typer.Option(metavar="rates|beats|ecg|belt", help="What the reference is.  [default: by its names]")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="rates, beats, ecg, belt, displacement or acceleration.  [default: by its names]"
+        ),
     ] = None,
     channel: Annotated[
         list[str] | None,

@@ -21,6 +21,7 @@ from gpuvitals.kernels._backends import load
 from gpuvitals.results._dataset import build_dataset
 from gpuvitals.signal import _stages
 from gpuvitals.signal._plan import Plan, make_plan
+from gpuvitals.signal._quadrature import balanced
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -96,6 +97,8 @@ def start(job: Job, entry: Entry) -> Started | Outcome:
             _draw(job, entry.name, job.folder.read_dataset(entry.name), watch)
         return Outcome(summary, reused=True, seconds=watch.seconds)
     with watch("open"):
+        if job.settings.iq_correction:
+            recording = balanced(recording)
         plan = make_plan(recording, job.settings)
     started = Started(recording, plan, fingerprint, blocks(plan, job.block_s, job.room_bytes), watch.seconds)
     if len(started.blocks) > 1:

@@ -11,7 +11,7 @@ from gpuvitals.report._document import document, figure
 from gpuvitals.report._maps import coherency_picture, movement_picture
 from gpuvitals.report._rates import rates_picture
 from gpuvitals.report._tables import escape
-from gpuvitals.report._waveforms import waveform_picture
+from gpuvitals.report._waveforms import cardiac_picture, waveform_picture
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -49,6 +49,7 @@ def _figures(dataset: xr.Dataset, dpi: int) -> Iterator[str]:
         if several:
             yield f"<h3>Subject {escape(subject)}</h3>"
         yield figure(waveform_picture(dataset, row), dpi)
+        yield figure(cardiac_picture(dataset, row), dpi)
         yield figure(rates_picture(dataset, row), dpi)
     if "movement_db" in dataset:
         if several:

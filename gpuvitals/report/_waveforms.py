@@ -15,6 +15,12 @@ if TYPE_CHECKING:
 
 _DETAIL_S = 30.0
 _LONGEST_WHOLE_S = 45.0
+_CARDIAC_S = 5.0
+_CARDIAC = {
+    "wide_heartbeat_mm": ("Heartbeat, 0.8 to 50 Hz", "Heartbeat (mm)", 1),
+    "heart_sounds_mm": ("Heart sounds, 20 to 150 Hz", "Sounds (µm)", 1e3),
+    "acceleration_m_per_s2": ("Acceleration, up to 50 Hz", "Acceleration (m/s²)", 1),
+}
 _MOST_POINTS = 4000
 _ENVELOPE_COLUMNS = 1500
 
@@ -53,6 +59,23 @@ def waveform_picture(dataset: xr.Dataset, row: int) -> Picture | None:
         f"Chest displacement and heartbeat waveform in millimetres, from {detail.start_s:.0f} to {detail.stop_s:.0f} s"
     )
     return Picture(figure, "Waveforms", caption, alt)
+
+
+def cardiac_picture(dataset: xr.Dataset, row: int) -> Picture | None:
+    subject = dataset.isel(subject=row)
+    if not all(name in subject for name in _CARDIAC) or not np.isfinite(subject["wide_heartbeat_mm"]).any():
+        return None
+    duration_s = dataset.attrs["duration_s"]
+    middle_s = duration_s / 2 if duration_s <= _DETAIL_S else best_stretch(subject).start_s + _DETAIL_S / 2
+    span = TimeAxis(middle_s - _CARDIAC_S / 2, middle_s + _CARDIAC_S / 2)
+    shown = subject[list(_CARDIAC)].sel(frame_time_s=slice(span.start_s, span.stop_s))
+    figure, panels = _canvas.stack([Panel(title, label, 1.0, span) for title, label, _ in _CARDIAC.values()])
+    for axes, (name, (*_, scale)) in zip(panels, _CARDIAC.items(), strict=True):
+        _draw(axes, shown["frame_time_s"].values, scale * shown[name].values, HEART, 0.7)
+    caption = "The bands of Antolinos and Grajal (2023). Each ends at 0.42 of the frame rate, if that is lower."
+    return Picture(
+        figure, "Cardiac waveforms", caption, f"Heartbeat, heart sounds and acceleration for {_CARDIAC_S:g} s"
+    )
 
 
 def best_stretch(subject: xr.Dataset) -> TimeAxis:

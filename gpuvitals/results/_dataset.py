@@ -31,6 +31,11 @@ _PER_FRAME = {
     "displacement_mm": ("mm", "displacement, positive away from the radar"),
     "heartbeat_mm": ("mm", "displacement in the heart band"),
 }
+_CARDIAC = {
+    "wide_heartbeat_mm": ("mm", "displacement from 0.8 to 50 Hz"),
+    "heart_sounds_mm": ("mm", "displacement from 20 to 150 Hz"),
+    "acceleration_m_per_s2": ("m s-2", "acceleration up to 50 Hz, positive away from the radar"),
+}
 _PER_BEAT = {"beat_time_s": ("s", "time of the beat"), "beat_interval_ms": ("ms", "time since the beat before")}
 _MAPS = {
     "movement_db": ("dB", "moving power over the noise floor"),
@@ -58,6 +63,9 @@ def build_dataset(
         for name, labels in names.items():
             values = np.stack([getattr(track, name) for track in tracks], dtype=np.float32)
             variables[name] = _variable(("subject", axis), values, *labels)
+    for name in tracks[0].cardiac:
+        values = np.stack([track.cardiac[name] for track in tracks])
+        variables[name] = _variable(("subject", "frame_time_s"), values, *_CARDIAC[name])
     variables["beat_subject"] = ("beat", np.repeat(np.arange(len(tracks)), [len(t.beat_time_s) for t in tracks]))
     for name, labels in _PER_BEAT.items():
         variables[name] = _variable("beat", np.concatenate([getattr(track, name) for track in tracks]), *labels)

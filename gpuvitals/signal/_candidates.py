@@ -8,7 +8,7 @@ from gpuvitals.kernels._interface import Movement
 from gpuvitals.signal._block import Block
 
 _MOST = 32
-_WEAKEST = 0.1
+WEAKEST_CELL = 0.1
 """Of the strongest cell's moving power."""
 BINS_FOR_A_FLOOR = 16
 _ABOVE_FLOOR = 8.0
@@ -48,7 +48,7 @@ def find_candidates(block: Block) -> Candidates:
     present = moving.any(axis=0)
 
     power = np.where(moving | (~present & searched), variance, 0)
-    weakest = _WEAKEST * power.max(axis=0)
+    weakest = WEAKEST_CELL * power.max(axis=0)
     if len(power) > _MOST:
         weakest = np.maximum(weakest, np.partition(power.T, -_MOST, axis=1)[:, -_MOST])
     chosen = (power >= weakest) & present

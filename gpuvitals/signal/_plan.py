@@ -16,7 +16,10 @@ from gpuvitals.signal._bands import USABLE_SHARE, Band, design_band
 from gpuvitals.signal._ranging import Ranging, ranging
 
 _HIGHEST_RATE_HZ = 200.0
-"""Faster frames are summed in groups. Heart sounds end below half of this."""
+"""Faster frames are summed in groups."""
+_HIGHEST_CARDIAC_RATE_HZ = 750.0
+"""Groups then leave over 360 a second, which heart sounds up to 150 Hz need."""
+LOWEST_SOUNDS_RATE_HZ = 70.0
 _MAP_COLUMNS = 2000
 _LEAST_MARGIN_S = 3.0
 LONGEST_BRIDGE_S = 1.0
@@ -97,7 +100,9 @@ class Plan:
 
 
 def make_plan(recording: Recording, settings: Settings) -> Plan:
-    group = math.ceil(recording.radar.frame_rate_hz / _HIGHEST_RATE_HZ)
+    group = math.ceil(
+        recording.radar.frame_rate_hz / (_HIGHEST_CARDIAC_RATE_HZ if settings.cardiac else _HIGHEST_RATE_HZ)
+    )
     frames, rate_hz = recording.shape[0] // group, recording.radar.frame_rate_hz / group
     window_frames, warnings = round(settings.window_s * rate_hz), []
     if frames < window_frames:
@@ -128,6 +133,8 @@ def make_plan(recording: Recording, settings: Settings) -> Plan:
     breathing, heart = bands
     if breathing is None:
         raise InputError(f"{recording.name}: {' '.join(warnings)} Check the frame rate, the window and the band.")
+    if settings.cardiac and rate_hz < LOWEST_SOUNDS_RATE_HZ:
+        warnings.append(f"Heart sounds need {LOWEST_SOUNDS_RATE_HZ:g} frames a second or more, and are left empty.")
     geometry = ranging(recording.radar, recording._source.packing)
     searched = _searched(recording.name, geometry.range_m, settings)
     if np.isnan(geometry.range_m).all() and settings.max_range_m is not None:

@@ -1,14 +1,29 @@
 """Ways to score the candidate cells; the highest score of a window and band wins."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from gpuvitals.kernels._constants import TINY
 from gpuvitals.signal._block import Block
 from gpuvitals.signal._candidates import Candidates
+from gpuvitals.signal._cells import angle_steps, cell_samples
 
-Selector = Callable[[Block, Candidates, np.ndarray], np.ndarray]
-"""Takes the candidates' MPC as (band, cell, window), and gives scores of that shape."""
+
+class Selector(NamedTuple):
+    score: Callable[[Block, Candidates, np.ndarray], np.ndarray]
+    """Takes the candidates' MPC as (band, cell, window), and gives scores from 0 to 1 that broadcast to that."""
+    merge: Callable[[np.ndarray], np.ndarray] | None = None
+    """Makes one series of (bin, frame): the candidates in the winner's channel."""
+
+
+def scores(block: Block, candidates: Candidates, mpc: np.ndarray) -> np.ndarray:
+    return np.broadcast_to(selector(block).score(block, candidates, mpc), mpc.shape)
+
+
+def selector(block: Block) -> Selector:
+    return SELECTORS[block.plan.settings.select or "mpc"]
 
 
 def _mpc(block: Block, candidates: Candidates, mpc: np.ndarray) -> np.ndarray:
@@ -16,4 +31,62 @@ def _mpc(block: Block, candidates: Candidates, mpc: np.ndarray) -> np.ndarray:
     return mpc
 
 
-SELECTORS: dict[str, Selector] = {"mpc": _mpc}
+def _magnitude(block: Block, candidates: Candidates, mpc: np.ndarray) -> np.ndarray:
+    magnitude = np.abs(cell_samples(block, candidates.cells))
+    return _relative(_means(magnitude, block.windows.starts, block.windows.length), candidates)
+
+
+def _amplitude_variance(block: Block, candidates: Candidates, mpc: np.ndarray) -> np.ndarray:
+    """Mostov et al. 2010."""
+    magnitude = np.abs(cell_samples(block, candidates.cells))
+    return _relative(_variances(magnitude, block.windows.starts, block.windows.length), candidates)
+
+
+def _phase_variance(block: Block, candidates: Candidates, mpc: np.ndarray) -> np.ndarray:
+    """Within each band, as Choi et al. 2021 compare it."""
+    kernels, windows, steps = block.kernels, block.windows, angle_steps(cell_samples(block, candidates.cells))
+    variances = []
+    for band in (band.filter for band in block.plan.bands):
+        first = -windows.origin % band.step
+        padded = np.ascontiguousarray(np.pad(steps, ((0, 0), (band.reach + 1, band.reach)))[:, first:])
+        phase = kernels.fetch(kernels.band_pass(kernels.send(padded), band))
+        variances.append(_variances(phase, -((first - windows.starts) // band.step), windows.length // band.step))
+    return _relative(np.stack(variances), candidates)
+
+
+def _power(block: Block, candidates: Candidates, mpc: np.ndarray) -> np.ndarray:
+    return _relative(candidates.power, candidates)
+
+
+def _summed(samples: np.ndarray) -> np.ndarray:
+    return samples.sum(axis=0)
+
+
+def _strongest(samples: np.ndarray) -> np.ndarray:
+    """A target has one phase in all its bins, so the bin may change at any frame (Antolinos and Grajal 2023)."""
+    return np.take_along_axis(samples, np.abs(samples).argmax(axis=0)[None], axis=0)[0]
+
+
+def _means(values: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
+    running = np.pad(values.cumsum(axis=1, dtype=np.float64), ((0, 0), (1, 0)))
+    return (running[:, starts + length] - running[:, starts]) / length
+
+
+def _variances(values: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
+    centred = values - values.mean(axis=1, keepdims=True, dtype=np.float64)
+    return np.maximum(_means(centred**2, starts, length) - _means(centred, starts, length) ** 2, 0)
+
+
+def _relative(values: np.ndarray, candidates: Candidates) -> np.ndarray:
+    values = values * candidates.chosen
+    return values / (values.max(axis=-2, keepdims=True) + TINY)
+
+
+SELECTORS = {
+    "mpc": Selector(_mpc),
+    "magnitude": Selector(_magnitude),
+    "phase-variance": Selector(_phase_variance),
+    "amplitude-variance": Selector(_amplitude_variance),
+    "integrate": Selector(_power, _summed),
+    "peak": Selector(_power, _strongest),
+}

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from gpuvitals.kernels._interface import Kernels
-from gpuvitals.signal import _waveforms
+from gpuvitals.kernels._interface import Kernels, Windows
+from gpuvitals.signal import _selectors, _waveforms
 from gpuvitals.signal._block import Block
 from gpuvitals.signal._candidates import Candidates
+from gpuvitals.signal._cells import cell_samples
+from gpuvitals.signal._demodulation import DEMODULATIONS, Chosen
 from gpuvitals.signal._estimators import ESTIMATORS, explained_share
 from gpuvitals.signal._plan import Plan
-from gpuvitals.signal._selectors import SELECTORS
 from gpuvitals.signal._tracks import ABSENT, GAP, OK, Evidence, Track
 
 _LOWEST_QUALITY = 0.15
@@ -16,7 +17,7 @@ _LOWEST_QUALITY = 0.15
 
 def gather(block: Block, candidates: Candidates, mpc: np.ndarray) -> Evidence:
     plan, kernels = block.plan, block.kernels
-    scores = SELECTORS[plan.settings.select or "mpc"](block, candidates, mpc)
+    scores = _selectors.scores(block, candidates, mpc)
     cells = candidates.cells[np.where(candidates.chosen, scores, -np.inf).argmax(axis=1)]
     state = np.where(block.gaps(), GAP, np.where(candidates.present, OK, ABSENT)).astype(np.int8)
     window, frame = block.owned_frames()
@@ -25,14 +26,27 @@ def gather(block: Block, candidates: Candidates, mpc: np.ndarray) -> Evidence:
     range_m, rate_hz, quality = np.full((3, len(state), 2), np.nan, np.float32)
     steps_rad = np.full((len(frame), 2), np.nan, np.float32)
     for column, band in enumerate(plan.bands):
-        steps = kernels.phase_steps(block.profiles, cells[column], block.windows, band.filter.reach)
-        series = kernels.band_pass(steps, band.filter)
+        chosen = _chosen(block, candidates, cells[column], band.filter.reach + 1)
+        steps, series = DEMODULATIONS[plan.settings.demodulation](kernels, chosen, band.filter)
         range_m[:, column] = plan.ranging.range_m[cells[column] % plan.bins]
         rate_hz[:, column] = ESTIMATORS[plan.settings.method](kernels, series, band)
         quality[:, column] = explained_share(kernels.fetch(series), rate_hz[:, column], band)
         steps_rad[:, column] = block.pick(steps, window, frame - block.windows.starts[window] + band.filter.reach)
     steps_rad[block.lost[frame] | ~candidates.present[window]] = np.nan
     return {"state": state, "range_m": range_m, "rate_hz": rate_hz, "quality": quality, "steps_rad": steps_rad}
+
+
+def _chosen(block: Block, candidates: Candidates, winners: np.ndarray, pad: int) -> Chosen:
+    if (merge := _selectors.selector(block).merge) is None:
+        return Chosen(block.profiles, winners, block.windows)
+    samples, length = np.pad(cell_samples(block, candidates.cells), ((0, 0), (pad, pad))), block.windows.length
+    members = candidates.chosen.T & (candidates.cells // block.plan.bins == winners[:, None] // block.plan.bins)
+    merged = [
+        merge(samples[own, start : start + length + 2 * pad])
+        for own, start in zip(members, block.windows.starts, strict=True)
+    ]
+    windows = Windows(np.full(len(merged), pad), length)
+    return Chosen(block.kernels.send(np.stack(merged)), np.arange(len(merged)), windows)
 
 
 def link(plan: Plan, kernels: Kernels, evidence: Evidence) -> list[Track]:
@@ -52,5 +66,6 @@ def link(plan: Plan, kernels: Kernels, evidence: Evidence) -> list[Track]:
         heart_quality=quality[:, 1],
         displacement_mm=_waveforms.displacement_mm(plan, evidence["steps_rad"][:, 0]),
         heartbeat_mm=_waveforms.heartbeat_mm(plan, evidence["steps_rad"][:, 1]),
+        cardiac=_waveforms.cardiac(plan, evidence["steps_rad"][:, 1]),
     )
     return [track]

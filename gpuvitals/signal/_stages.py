@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpuvitals._errors import InputError
 from gpuvitals._settings import Settings, one_of
 from gpuvitals.kernels._interface import Kernels
 from gpuvitals.signal import _single_cell
 from gpuvitals.signal._block import Block
 from gpuvitals.signal._candidates import Candidates, find_candidates
+from gpuvitals.signal._demodulation import DEMODULATIONS
 from gpuvitals.signal._estimators import ESTIMATORS
 from gpuvitals.signal._plan import Plan
 from gpuvitals.signal._selectors import SELECTORS
@@ -33,6 +35,10 @@ def check_names(settings: Settings) -> None:
     one_of("signal for beats", settings.beats, SOURCES)
     if settings.select is not None:
         one_of("selector", settings.select, SELECTORS)
+    one_of("demodulation", settings.demodulation, DEMODULATIONS)
+    if settings.method == "fused" and (settings.demodulation != Settings.demodulation or settings.select == "peak"):
+        what = "The selector peak" if settings.select == "peak" else f"The demodulation {settings.demodulation}"
+        raise InputError(f"{what} belongs to the published methods. Choose one: {', '.join(ESTIMATORS)}.")
 
 
 def gather(block: Block) -> Evidence:

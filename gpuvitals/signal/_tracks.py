@@ -26,6 +26,8 @@ class Track:
     displacement_mm: np.ndarray
     """One value per frame, as is `heartbeat_mm`; all above have one per window."""
     heartbeat_mm: np.ndarray
+    cardiac: dict[str, np.ndarray]
+    """Further waveforms by name, where they were asked for."""
     beat_time_s: np.ndarray = field(default_factory=lambda: np.empty(0))
     beat_interval_ms: np.ndarray = field(default_factory=lambda: np.empty(0))
     """Since the beat before, or NaN if that one was not found."""

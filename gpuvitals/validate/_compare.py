@@ -10,12 +10,13 @@ import pandas as pd
 from gpuvitals._errors import InputError
 from gpuvitals._settings import in_range
 from gpuvitals.io._wording import counted, listed, suggestion
+from gpuvitals.validate import _russell
 from gpuvitals.validate._beats import beat_figures
 from gpuvitals.validate._figures import window_figures
 from gpuvitals.validate._measured import Measured, read_results
 from gpuvitals.validate._offset import NO_OFFSET, Offset, estimate_offset
 from gpuvitals.validate._pairing import Series, pair
-from gpuvitals.validate._reference import Reading
+from gpuvitals.validate._reference import Person, Reading
 from gpuvitals.validate._study import Case, cases
 from gpuvitals.validate._vitals import VITALS
 
@@ -30,6 +31,7 @@ _FIGURES = [
     ),
     *("false_rate", "state_agreement", "ghosts"),
     *("reference_beats", "beat_sensitivity", "beat_precision", "interval_error_ms"),
+    *_russell.FIGURES,
 ]
 _SUMMARY = [
     *(*_KEYS, "status", "error", *_FIGURES, "beat_lag_ms"),
@@ -121,14 +123,26 @@ def _compare_one(
         "warnings": " ".join(warnings) or None,
     }
     rows = []
-    for one in paired.series:
+    for person, one in zip(reference.people, paired.series, strict=True):
         row = shared | {"subject": one.subject, "radar_subject": one.radar_subject} | window_figures(one.pairs)
+        row |= _motion_figures(measured, person, one.radar_subject or 0, offset.offset_s)
         rows.append(row | beat_figures([one.beats]) | {"beat_lag_ms": 1000 * one.beats.lag_s} if one.beats else row)
     return rows, paired.series, warnings
+
+
+def _motion_figures(measured: Measured, person: Person, subject: int, offset_s: float) -> dict[str, float]:
+    figures: dict[str, float] = {}
+    for kind, motion in person.motions.items():
+        if not (ours := measured.waveforms(_russell.VARIABLES[kind])):
+            way_out = "Process the recording with --cardiac." if measured.attributes else "They need results.zarr."
+            raise InputError(f"The results hold no {kind} to compare. {way_out}")
+        figures |= _russell.russell_figures(kind, ours[subject], motion, offset_s)
+    return figures
 
 
 def _pooled(summary: pd.DataFrame, series: Sequence[Series]) -> tuple[pd.DataFrame, dict[str, float]]:
     numbers = np.repeat(np.arange(len(series)), [len(one.pairs) for one in series])
     windows = pd.concat([one.pairs for one in series if len(one.pairs)], ignore_index=True)
     pairs = pd.concat([summary[_KEYS].iloc[numbers].reset_index(drop=True), windows], axis=1)[_PAIRS]
-    return pairs, window_figures(pairs, numbers) | beat_figures([one.beats for one in series if one.beats])
+    means = {name: summary[name].astype(float).mean() for name in _russell.FIGURES}
+    return pairs, means | window_figures(pairs, numbers) | beat_figures([one.beats for one in series if one.beats])

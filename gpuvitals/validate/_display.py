@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from gpuvitals.validate._compare import Comparison
+from gpuvitals.validate._russell import PARTS, VARIABLES
 from gpuvitals.validate._vitals import BREATHING, HEART, Vital
 
 UNITS = {BREATHING: "breaths/min", HEART: "bpm"}
@@ -48,6 +49,13 @@ def grids(comparison: Comparison) -> Iterator[Grid]:
         {"beats": "reference_beats:,.0f", "sensitivity": "beat_sensitivity:.1%", "precision": "beat_precision:.1%"}
         | {"interval error ms": "interval_error_ms:.1f", "lag ms": "beat_lag_ms:z.0f"},
     )
+    for kind in VARIABLES:
+        yield from grid(
+            f"{kind.capitalize()}, by Russell's error",
+            "0 is a perfect match. The magnitude is positive where the radar's is larger; a phase of 1 is upside down.",
+            [row for row in rows if pd.notna(row[f"{kind}_russell_error"])],
+            {part: f"{kind}_russell_{part}:z.4f" for part in PARTS},
+        )
     yield from grid(
         "States",
         "False rates are those given in an empty room, or for breathing in a breath hold. States agree on the windows "

@@ -16,6 +16,8 @@ _PATTERNS = {
     rf"|(breathing|breaths|rr)(?= ){_PER_MINUTE}",
     "interval_ms": r"(interval|ibi)( ms)?|rr ms",
     **{name: name.replace("_", " ") for name in ("recording", "subject", "state", BREATHING.quality, HEART.quality)},
+    "displacement": r"displacement( mm)?",
+    "acceleration": r"acceleration( m (per )?s ?[2²])?",
     "ecg": rf"(.* )?e[ck]g\d*( .*)?|({_LEADS})( [muμ]?v)?",
     "belt": r"(.* )?(belt|resp|respiration|rsp|rip|breathing|tho|thor|thorax|chest|abd|abdo|abdomen)\d*( .*)?",
 }
@@ -26,7 +28,7 @@ def words(name: str) -> str:
 
 
 def meaning(name: str) -> str | None:
-    """A column of rates.csv or beats.csv, or "ecg" or "belt"."""
+    """A column of rates.csv or beats.csv, or a kind of waveform."""
     plain = words(name)
     found = next((key for key, pattern in _PATTERNS.items() if re.fullmatch(pattern, plain)), None)
     derived = re.search(r"\b(rate|quality|hr|bpm|min|peaks?|time)\b", plain)

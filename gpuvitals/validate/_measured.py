@@ -17,6 +17,7 @@ from gpuvitals.io._files import local_path
 from gpuvitals.io._gzip import read_text_or_gzip
 from gpuvitals.io._sensors import Waveform
 from gpuvitals.validate._read_tables import states
+from gpuvitals.validate._russell import VARIABLES
 from gpuvitals.validate._sheet import Sheet
 from gpuvitals.validate._vitals import VITALS
 
@@ -61,13 +62,13 @@ class Measured:
     def duration_s(self) -> float:
         return self.attributes.get("duration_s", self.centre_s[-1] + self.window_s / 2 + self.hop_s)
 
-    def displacements(self) -> list[Waveform]:
-        if not self.attributes:
+    def waveforms(self, name: str) -> list[Waveform]:
+        """One for each subject, or none if the results lack that variable."""
+        if not self.attributes or name not in (dataset := self.dataset()):
             return []
-        dataset = self.dataset()
         time_s = dataset["frame_time_s"].values
         rate_hz = (len(time_s) - 1) / (time_s[-1] - time_s[0])
-        return [Waveform(row.astype(float), rate_hz, time_s[0]) for row in dataset["displacement_mm"].values]
+        return [Waveform(row.astype(float), rate_hz, time_s[0]) for row in dataset[name].values]
 
 
 def _by_subject(rows: pd.DataFrame) -> dict[int, pd.DataFrame]:
@@ -160,6 +161,7 @@ def _stored_dataset(store: Path, name: str) -> "xr.Dataset":
     import xarray as xr
 
     try:
-        return xr.open_zarr(store / name, consolidated=False, chunks=None)[["displacement_mm"]].load()
+        dataset = xr.open_zarr(store / name, consolidated=False, chunks=None)
+        return dataset[[one for one in VARIABLES.values() if one in dataset]].load()
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         raise InputError(f"{store} is damaged ({error}). Process the recording again, or give --offset.") from error

@@ -99,7 +99,7 @@ def _from_waveforms(measured: Measured, person: Person) -> Iterator[Offset | Non
         return
     breath_s = person.breaths.usable_s / person.breaths.usable.sum()
     belt = _levelled(person.belt)
-    for displacement in measured.displacements():
+    for displacement in measured.waveforms("displacement_mm"):
         shifts_s, correlation, overlap_s = _correlated(_levelled(breathing_band(displacement)), belt)
         # Which way is in depends on the sensor, and on the side from which the radar looks.
         if correlation.max(initial=0) < -correlation.min(initial=0):

@@ -52,7 +52,10 @@ def pair(measured: Measured, reference: Reference, offset_s: float, *, with_beat
             own = None if chosen is None else measured.beat_tracks.get(chosen)
             beats = match_beats(own, person.beats, offset_s, measured.duration_s)
         series.append(Series(person.subject, chosen, pd.DataFrame(options[chosen]), beats))
-    if not any(one.pairs[["reference_state", *(v.reference for v in VITALS)]].notna().any(axis=None) for one in series):
+    has_motion = any(person.motions for person in reference.people)
+    if not has_motion and not any(
+        one.pairs[["reference_state", *(v.reference for v in VITALS)]].notna().any(axis=None) for one in series
+    ):
         raise InputError(_no_overlap(measured, reference, offset_s))
 
     warnings = []

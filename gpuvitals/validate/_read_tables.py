@@ -12,7 +12,7 @@ from gpuvitals.io._sensors import Channel, Waveform
 from gpuvitals.io._wording import counted, listed
 from gpuvitals.signal._tracks import STATES
 from gpuvitals.validate._cycles import heartbeats
-from gpuvitals.validate._read_waveforms import waveform_reference
+from gpuvitals.validate._read_waveforms import NOUNS, waveform_reference
 from gpuvitals.validate._reference import Person, Reading, Reference
 from gpuvitals.validate._sheet import Sheet
 from gpuvitals.validate._vitals import BREATHING, HEART, VITALS, Vital
@@ -55,7 +55,7 @@ def beat_person(name: str, subject: int | str, times: "np.ndarray | pd.Series[fl
 
 def _kind(sheet: Sheet, reading: Reading) -> str:
     has_rates = any(meant in _RATE_COLUMNS for meant in sheet.meanings)
-    has_waveform = "ecg" in sheet.meanings or "belt" in sheet.meanings
+    has_waveform = any(meant in NOUNS for meant in sheet.meanings)
     if reading.channels or (has_waveform and not has_rates):
         return "waveform"
     if has_rates and not has_waveform:

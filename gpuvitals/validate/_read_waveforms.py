@@ -1,4 +1,4 @@
-"""From a file's channels to beats and breaths: at most one ECG and one belt."""
+"""From a file's channels to beats and breaths: at most one waveform of each kind."""
 
 from collections.abc import Sequence
 
@@ -11,9 +11,9 @@ from gpuvitals.validate import _belt, _ecg
 from gpuvitals.validate._cycles import Cycles
 from gpuvitals.validate._headings import meaning, words
 from gpuvitals.validate._reference import Person, Reading, Reference
+from gpuvitals.validate._russell import VARIABLES
 
-_NOUNS = {"ecg": "ECG", "belt": "belt"}
-_LOWEST_SAMPLE_RATE_HZ = {"ecg": _ecg.LOWEST_SAMPLE_RATE_HZ, "belt": _belt.LOWEST_SAMPLE_RATE_HZ}
+NOUNS = {"ecg": "ECG", "belt": "belt", "displacement": "displacement", "acceleration": "acceleration"}
 _SHORTEST_S = 5.0
 
 
@@ -22,11 +22,15 @@ def waveform_reference(
 ) -> Reference:
     """`signals` numbers the channels that are not time or labels."""
     beats = breaths = belt = None
-    taken = []
+    taken, motions = [], {}
     for kind, number in _chosen(name, [channel.name for channel in channels], signals, reading).items():
         waveform = channels[number].read()
-        what = f"{_NOUNS[kind]} {channels[number].name or number!r}"
-        _check_pace(f"The {what} in {name}", waveform, _LOWEST_SAMPLE_RATE_HZ[kind])
+        what = f"{NOUNS[kind]} {channels[number].name or number!r}"
+        _check_pace(f"The {what} in {name}", waveform, (_ecg if kind == "ecg" else _belt).LOWEST_SAMPLE_RATE_HZ)
+        taken.append(what)
+        if kind in VARIABLES:
+            motions[kind] = waveform
+            continue
         if kind == "ecg":
             cycles = beats = _ecg.r_peaks(waveform)
         else:
@@ -34,13 +38,15 @@ def waveform_reference(
             cycles = breaths = _belt.breaths(belt)
         if (share := _usable_share(cycles, waveform)) < 0.8:
             warnings.append(f"Only {share:.0%} of the {what} in {name} is usable. The rest gives no reference rate.")
-        taken.append(what)
-    if not any(cycles is not None and cycles.usable.any() for cycles in (beats, breaths)):
+    if belt is None and "displacement" in motions:
+        belt = _belt.breathing_band(motions["displacement"])
+        breaths = _belt.breaths(belt)
+    if not motions and not any(cycles is not None and cycles.usable.any() for cycles in (beats, breaths)):
         raise InputError(
             f"No stretch of the {' or the '.join(taken)} in {name} has clear beats or breaths. "
             "Check --kind, --channel and --sample-rate."
         )
-    person = Person(beats=beats, breaths=breaths, belt=belt)
+    person = Person(beats=beats, breaths=breaths, belt=belt, motions=motions)
     return Reference(f"{' and '.join(taken)} in {name}", (person,), tuple(dict.fromkeys(warnings)))
 
 
@@ -67,9 +73,10 @@ def _chosen(name: str, names: list[str], signals: Sequence[int], reading: Readin
         raise InputError(f"{name} has no waveform. Check that it is the right file, and --kind.")
     numbers = [_number(name, names, wanted) for wanted in reading.channels]
     if not numbers:
-        kinds = [reading.kind] if reading.kind else list(_NOUNS)
-        numbers = [n for n in signals if meaning(names[n]) in kinds]
-        if not numbers and len(signals) == 1 and meaning(names[signals[0]]) not in _NOUNS:
+        # A sleep study's accelerometer measures posture, so motion is taken unasked only if there is nothing else.
+        for kinds in [[reading.kind]] if reading.kind else [["ecg", "belt"], list(VARIABLES)]:
+            numbers = numbers or [n for n in signals if meaning(names[n]) in kinds]
+        if not numbers and len(signals) == 1 and meaning(names[signals[0]]) not in NOUNS:
             numbers = [signals[0]]
     if not numbers:
         raise InputError(
@@ -79,11 +86,11 @@ def _chosen(name: str, names: list[str], signals: Sequence[int], reading: Readin
     chosen: dict[str, int] = {}
     for number in numbers:
         kind = reading.kind or meaning(names[number])
-        if kind not in _NOUNS:
+        if kind not in NOUNS:
             raise InputError(f"Nothing says what {names[number] or number!r} in {name} is. Give --kind ecg or belt.")
         if chosen.setdefault(kind, number) != number:
             rivals = listed(names[n] for n in numbers if (reading.kind or meaning(names[n])) == kind)
-            raise InputError(f"{name} has several {_NOUNS[kind]} channels: {rivals}. Choose one with --channel.")
+            raise InputError(f"{name} has several {NOUNS[kind]} channels: {rivals}. Choose one with --channel.")
     return chosen
 
 

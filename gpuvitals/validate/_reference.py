@@ -1,6 +1,6 @@
 """What a reference says about the people in one recording, on its own clock."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from gpuvitals.io._sensors import Waveform
 from gpuvitals.validate._cycles import Cycles
 from gpuvitals.validate._vitals import BREATHING, HEART
 
-KINDS = ("rates", "beats", "ecg", "belt")
+KINDS = ("rates", "beats", "ecg", "belt", "displacement", "acceleration")
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,8 @@ class Person:
     breaths: Cycles | None = None
     belt: Waveform | None = None
     """In the breathing band."""
+    motions: dict[str, Waveform] = field(default_factory=dict)
+    """Displacement and acceleration, as measured."""
 
     def windows(self, centre_s: np.ndarray, window_s: float) -> pd.DataFrame:
         """A rate table has windows of its own. Beats and breaths give rates at the times asked for."""

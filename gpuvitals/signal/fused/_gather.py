@@ -4,9 +4,9 @@ import numpy as np
 
 from gpuvitals.kernels._constants import TINY
 from gpuvitals.kernels._interface import Resident, Windows
+from gpuvitals.signal import _selectors
 from gpuvitals.signal._block import Block
 from gpuvitals.signal._candidates import Candidates
-from gpuvitals.signal._selectors import SELECTORS
 from gpuvitals.signal._tracks import Evidence
 from gpuvitals.signal.fused._breath_evidence import breath_evidence
 from gpuvitals.signal.fused._pulse_design import pulse_design
@@ -20,8 +20,10 @@ _PAD_S = 2.0
 
 def gather(block: Block, candidates: Candidates, mpc: np.ndarray) -> Evidence:
     plan, spots = block.plan, find_spots(block, candidates)
+    if plan.settings.select == "integrate":
+        spots = spots.integrated(plan.bins)
     merits = _merits(candidates, spots)
-    selected = _selected(candidates, spots, SELECTORS[plan.settings.select or "mpc"](block, candidates, mpc), merits)
+    selected = _selected(candidates, spots, _selectors.scores(block, candidates, mpc), merits)
     breathing_merit, heart_merit = merits if plan.settings.select is None else selected
     breathing, clearest = breath_evidence(block, spots, breathing_merit, selected[0].argmax(axis=1), candidates.floor)
     rows, strongest, pulsing = np.arange(len(spots.window)), spots.power.argmax(axis=1), heart_merit.argmax(axis=1)

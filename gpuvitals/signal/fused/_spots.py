@@ -6,7 +6,7 @@ import numpy as np
 
 from gpuvitals.kernels._interface import Resident
 from gpuvitals.signal._block import Block
-from gpuvitals.signal._candidates import Candidates
+from gpuvitals.signal._candidates import WEAKEST_CELL, Candidates
 from gpuvitals.signal._plan import Plan
 from gpuvitals.signal.fused._angles import Sources, separate
 
@@ -37,6 +37,16 @@ class Spots:
         """The samples of one member of each of some spots, in its window and `pad` frames to either side."""
         starts, length = block.windows.starts[self.window[spots]] - pad, block.windows.length + 2 * pad
         return block.kernels.beams(block.profiles, self.cells[spots, members], self.weights[spots], starts, length)
+
+    def integrated(self, bins: int) -> "Spots":
+        """Each spot as one member: the sum over its strong bins, in the strongest's channel or beam."""
+        rows, strongest = np.arange(len(self.window))[:, None], self.power.argmax(axis=1)[:, None]
+        channel = self.cells[:, :, 0] // bins
+        taken = (channel == channel[rows, strongest]) & (self.power >= WEAKEST_CELL * self.power[rows, strongest])
+        terms = self.cells.shape[1] * self.cells.shape[2]
+        weights = (taken[:, :, None] * self.weights[:, None]).reshape(len(rows), terms)
+        cells = self.cells.reshape(len(rows), 1, terms)
+        return Spots(self.window, self.sine, cells, weights, self.bins[rows, strongest], self.power[rows, strongest])
 
 
 def find_spots(block: Block, candidates: Candidates) -> Spots:

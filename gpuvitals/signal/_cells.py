@@ -1,0 +1,24 @@
+"""A few cells' samples on the host, for the steps that exist to be compared and so have no kernel."""
+
+import numpy as np
+
+from gpuvitals.kernels._interface import Kernels, Resident
+from gpuvitals.signal._block import Block
+
+
+def cell_samples(block: Block, cells: np.ndarray) -> np.ndarray:
+    """(cell, frame), over the whole block."""
+    return rows(block.kernels, block.profiles, cells, np.zeros(len(cells), np.int64), len(block.valid))
+
+
+def rows(kernels: Kernels, profiles: Resident, cells: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
+    return np.array(kernels.fetch(kernels.beams(profiles, cells[:, None], np.ones((len(cells), 1)), starts, length)))
+
+
+def between_kept(samples: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """The steps from each sample to the next, and zero beside a lost one."""
+    return np.where((samples[:, 1:] != 0) & (samples[:, :-1] != 0), steps, 0).astype(np.float32)
+
+
+def angle_steps(samples: np.ndarray) -> np.ndarray:
+    return between_kept(samples, np.angle(samples[:, 1:].astype(np.complex128) * samples[:, :-1].conj()))
