@@ -19,10 +19,9 @@ def write_study(folder, count=4, duration_s=30):
     rows = []
     for number in range(count):
         name, kind = [("capture.bin", "fmcw"), ("capture.npy", "cw"), ("capture.npy", "uwb")][number % 3]
-        person = Person(
-            breathing_per_min=11 + number % 9, heart_bpm=65 + 3 * (number % 9), variability=0.02, breathing_mm=2
-        )
-        simulated(folder / f"p{number}", name, kind, people=[person], duration_s=duration_s, seed=number, samples=32)
+        person = Person(breathing_per_min=11 + number % 9, heart_bpm=65 + 3 * (number % 9), variability=0.02)
+        scene = {"people": [person], "duration_s": duration_s, "seed": number, "samples": 32, "clutter": False}
+        simulated(folder / f"p{number}", name, kind, **scene)
         rows.append({"path": f"p{number}/{name}", "participant": f"{number:03}"})
     pd.DataFrame(rows).to_csv(folder / "study.csv", index=False)
     return folder / "study.csv"

@@ -11,9 +11,11 @@ import numpy as np
 from gpuvitals._errors import InputError
 from gpuvitals._radar import Radar
 from gpuvitals._recording import Recording
-from gpuvitals._settings import SHORTEST_WINDOW_S, Settings
+from gpuvitals._settings import PRESETS, SHORTEST_WINDOW_S, Settings
+from gpuvitals.kernels._interface import RangeFft
 from gpuvitals.signal._bands import USABLE_SHARE, Band, design_band
 from gpuvitals.signal._ranging import Ranging, ranging
+from gpuvitals.signal._tapers import retapered
 
 _HIGHEST_RATE_HZ = 200.0
 """Faster frames are summed in groups."""
@@ -136,6 +138,12 @@ def make_plan(recording: Recording, settings: Settings) -> Plan:
     if settings.cardiac and rate_hz < LOWEST_SOUNDS_RATE_HZ:
         warnings.append(f"Heart sounds need {LOWEST_SOUNDS_RATE_HZ:g} frames a second or more, and are left empty.")
     geometry = ranging(recording.radar, recording._source.packing)
+    if not isinstance(geometry.transform, RangeFft) and (settings.padding, settings.taper) != (
+        1,
+        PRESETS[settings.preset].taper,
+    ):
+        warnings.append("This radar needs no range FFT, so the taper and the padding have no effect.")
+    geometry = retapered(geometry, settings.taper, settings.padding)
     searched = _searched(recording.name, geometry.range_m, settings)
     if np.isnan(geometry.range_m).all() and settings.max_range_m is not None:
         warnings.append("A CW radar measures no range, so the range limit has no effect.")

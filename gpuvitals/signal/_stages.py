@@ -15,6 +15,7 @@ from gpuvitals.signal._demodulation import DEMODULATIONS
 from gpuvitals.signal._estimators import ESTIMATORS
 from gpuvitals.signal._plan import Plan
 from gpuvitals.signal._selectors import SELECTORS
+from gpuvitals.signal._tapers import TAPERS
 from gpuvitals.signal._tracks import Evidence, Track
 from gpuvitals.signal.fused import _gather, _link
 from gpuvitals.signal.fused._beats import SOURCES
@@ -35,6 +36,7 @@ def check_names(settings: Settings) -> None:
     one_of("signal for beats", settings.beats, SOURCES)
     if settings.select is not None:
         one_of("selector", settings.select, SELECTORS)
+    one_of("taper", settings.taper, TAPERS)
     one_of("demodulation", settings.demodulation, DEMODULATIONS)
     if settings.method == "fused" and (settings.demodulation != Settings.demodulation or settings.select == "peak"):
         what = "The selector peak" if settings.select == "peak" else f"The demodulation {settings.demodulation}"

@@ -8,6 +8,7 @@ from gpuvitals.bench import _workloads
 QUICK = "--scale", 0.002, "--scheduler", "threads", "--workers", 1, "--workers", 2
 
 
+@pytest.mark.slow
 def test_the_figures_add_up(capsys, tmp_path):
     done = run(capsys, "bench", "--out", tmp_path, "--workload", "night", "--workload", "many", *QUICK)
     found = json.loads((tmp_path / "bench.json").read_text(encoding="utf-8"))

@@ -142,6 +142,7 @@ def test_doctor(capsys, monkeypatch, options, status, phrases):
     assert done.status == status and all(phrase in done.out for phrase in [*phrases, "numba "])
 
 
+@pytest.mark.slow
 def test_a_cluster_mixes_workers_with_and_without_a_gpu(recording):
     from distributed import Client, LocalCluster
 

@@ -31,6 +31,7 @@ def test_processes(study, expected, tmp_path, capsys):
     assert tables(tmp_path) == expected
 
 
+@pytest.mark.slow
 def test_a_cluster_with_a_killed_client_and_a_killed_worker(study, expected, tmp_path, capsys):
     with dask_cluster(tmp_path) as (address, workers):
         assert run(capsys, *process(study, tmp_path / "whole", address)).status == 0
@@ -61,6 +62,7 @@ def test_a_cluster_with_a_killed_client_and_a_killed_worker(study, expected, tmp
         assert tables(out) == expected
 
 
+@pytest.mark.slow
 def test_a_recording_that_kills_its_workers_fails_alone(study):
     import os
 

@@ -59,6 +59,7 @@ def test_readers_say_how_they_read_alike_in_every_process(recordings):
     assert "Slow-Time Signal [I]_y" in here[2] and "Data_Matrix" in here[3]
 
 
+@pytest.mark.slow
 def test_a_killed_run_is_finished_by_the_next(tmp_path):
     study, out = write_study(tmp_path / "study", count=12), tmp_path / "out"
     with started("gpuvitals", "process", study, "--out", out, "--no-report", "--workers", 1):
