@@ -15,7 +15,9 @@ from gpuvitals.cli._evaluate import evaluate
 from gpuvitals.cli._export import export
 from gpuvitals.cli._gait import gait
 from gpuvitals.cli._image import image
+from gpuvitals.cli._monitor import monitor
 from gpuvitals.cli._options import Capture, Radar, Read, Scheduler, Workers
+from gpuvitals.cli._replay import replay
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -172,7 +174,7 @@ def info(
     run_info(capture, radar, read, as_json=as_json)
 
 
-for _command in (evaluate, export, calibrate, image, gait, camera):
+for _command in (monitor, replay, evaluate, export, calibrate, image, gait, camera):
     app.command()(_command)
 
 

@@ -1,0 +1,1 @@
+"""Radars that are recording now."""

@@ -1,0 +1,1 @@
+"""Live rooms and their web page. Nothing here is public."""
