@@ -84,7 +84,7 @@ def process(
     min_range: Annotated[float, typer.Option(metavar="M", help="Ignore what is nearer.")] = Settings.min_range_m,
     max_range: Annotated[float | None, typer.Option(metavar="M", help="Ignore what is farther.")] = None,
     beats: Annotated[
-        str, typer.Option(metavar="auto|acceleration|waveform", help="The signal that times the beats.")
+        str, typer.Option(metavar="auto|acceleration|waveform|none", help="The signal that times the beats.")
     ] = Settings.beats,
     min_quality: Annotated[
         float | None, typer.Option(metavar="0..1", help="Withhold rates of lower quality.  [default: by method]")

@@ -116,7 +116,7 @@ def run_all(task: Callable[[int], None], count: int, workers: int | None, progre
 
 
 @contextlib.contextmanager
-def connected(scheduler: str, workers: int | None) -> Iterator[Any]:
+def connected(scheduler: str, workers: int | None, *, wait: bool = True) -> Iterator[Any]:
     """A client for `processes` or a scheduler's address; None for `threads`."""
     if scheduler == "threads":
         yield None
@@ -139,7 +139,7 @@ def connected(scheduler: str, workers: int | None) -> Iterator[Any]:
     except (OSError, ValueError) as error:
         raise InputError(f"No scheduler answers at {scheduler} ({error}). {advice}") from None
     with client:
-        if not client.nthreads():
+        if wait and not client.nthreads():
             _log.warning(
                 "The scheduler has no workers yet. Waiting for one; start it with `dask worker %s`.", scheduler
             )

@@ -8,18 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from gpuvitals.io._names import inert
-from gpuvitals.signal._tracks import STATES
+from gpuvitals.signal._tracks import DECIMALS, STATES
 from gpuvitals.signal._variability import LOWEST_FRAME_RATE_HZ, Variability, variability
 
-_RATE_DECIMALS = {
-    "range_m": 3,
-    "angle_deg": 1,
-    "breathing_per_min": 2,
-    "breathing_quality": 3,
-    "heart_bpm": 2,
-    "heart_quality": 3,
-}
-_RATES = ["recording", "subject", "time_s", "state", *_RATE_DECIMALS]
+_RATES = ["recording", "subject", "time_s", "state", *DECIMALS]
 _BEATS = ["recording", "subject", "time_s", "interval_ms"]
 _SUMMARY = [
     "recording",
@@ -48,7 +40,7 @@ def rates_table(datasets: Mapping[str, xr.Dataset]) -> pd.DataFrame:
             "subject": np.repeat(dataset["subject"].values, windows),
             "time_s": np.tile(_rounded(dataset["time_s"], 3), subjects),
             "state": dataset["state"].values.ravel(),
-        } | {column: _rounded(dataset[column], decimals) for column, decimals in _RATE_DECIMALS.items()}
+        } | {column: _rounded(dataset[column], decimals) for column, decimals in DECIMALS.items()}
 
     return _joined([rows(*item) for item in datasets.items()], _RATES)
 
@@ -95,7 +87,7 @@ def _summarise(dataset: xr.Dataset, subject: int) -> dict[str, Any]:
     for column in ("range_m", "angle_deg", "breathing_per_min", "heart_bpm"):
         values = dataset[column].values[subject]
         known = values[~np.isnan(values)]
-        row[column] = round(float(np.median(known)), _RATE_DECIMALS[column]) if len(known) else np.nan
+        row[column] = round(float(np.median(known)), DECIMALS[column]) if len(known) else np.nan
         if column in ("breathing_per_min", "heart_bpm"):
             row[f"{column.split('_')[0]}_coverage"] = round(len(known) / len(values), 3)
     interval_ms = dataset["beat_interval_ms"].values[dataset["beat_subject"].values == subject]

@@ -13,6 +13,7 @@ from gpuvitals._radar import Radar
 from gpuvitals._recording import Recording
 from gpuvitals._settings import PRESETS, SHORTEST_WINDOW_S, Settings
 from gpuvitals.kernels._interface import RangeFft
+from gpuvitals.kernels._packing import Packing
 from gpuvitals.signal._bands import USABLE_SHARE, Band, design_band
 from gpuvitals.signal._ranging import Ranging, ranging
 from gpuvitals.signal._tapers import retapered
@@ -102,54 +103,60 @@ class Plan:
 
 
 def make_plan(recording: Recording, settings: Settings) -> Plan:
-    group = math.ceil(
-        recording.radar.frame_rate_hz / (_HIGHEST_CARDIAC_RATE_HZ if settings.cardiac else _HIGHEST_RATE_HZ)
-    )
-    frames, rate_hz = recording.shape[0] // group, recording.radar.frame_rate_hz / group
+    return _plan(recording.name, recording.radar, recording._source.packing, recording.shape[0], settings)
+
+
+def endless_plan(name: str, radar: Radar, packing: Packing, settings: Settings) -> Plan:
+    """For a radar that is still recording."""
+    return _plan(name, radar, packing, 1 << 50, settings)
+
+
+def _plan(name: str, radar: Radar, packing: Packing, recorded_frames: int, settings: Settings) -> Plan:
+    duration_s = recorded_frames / radar.frame_rate_hz
+    group = math.ceil(radar.frame_rate_hz / (_HIGHEST_CARDIAC_RATE_HZ if settings.cardiac else _HIGHEST_RATE_HZ))
+    frames, rate_hz = recorded_frames // group, radar.frame_rate_hz / group
     window_frames, warnings = round(settings.window_s * rate_hz), []
     if frames < window_frames:
-        if recording.duration_s < SHORTEST_WINDOW_S:
+        if duration_s < SHORTEST_WINDOW_S:
             raise InputError(
-                f"{recording.name} lasts {recording.duration_s:.3g} s ({recording.shape[0]:,} frames at "
-                f"{recording.radar.frame_rate_hz:g} a second), and a rate needs {SHORTEST_WINDOW_S:g} s or more. "
+                f"{name} lasts {duration_s:.3g} s ({recorded_frames:,} frames at "
+                f"{radar.frame_rate_hz:g} a second), and a rate needs {SHORTEST_WINDOW_S:g} s or more. "
                 "Record for longer, or check the frame rate and the order of axes in the radar's description."
             )
         window_frames = frames
         warnings.append(
-            f"The recording lasts {recording.duration_s:.1f} s, less than the {settings.window_s:g} s window, "
+            f"The recording lasts {duration_s:.1f} s, less than the {settings.window_s:g} s window, "
             "so it is one window and its rates are rough."
         )
 
     highest_per_min = 60 * USABLE_SHARE * rate_hz
     bands: list[Band | None] = []
-    for name, (low, high) in zip(("breathing", "heart"), settings.bands, strict=True):
+    for vital, (low, high) in zip(("breathing", "heart"), settings.bands, strict=True):
         usable = highest_per_min >= min(high, 2 * low)
         band = design_band((low, high), rate_hz) if usable else None
         bands.append(band if band and window_frames // band.filter.step >= 8 else None)
         if not usable:
-            warnings.append(f"{rate_hz:g} frames a second are too few for a {name} rate.")
+            warnings.append(f"{rate_hz:g} frames a second are too few for a {vital} rate.")
         elif bands[-1] is None:
-            warnings.append(f"A window of {window_frames / rate_hz:g} s is too short for this {name} band.")
+            warnings.append(f"A window of {window_frames / rate_hz:g} s is too short for this {vital} band.")
         elif highest_per_min < high:
-            warnings.append(f"At {rate_hz:g} frames a second, {name} rates end at {highest_per_min:.0f} a minute.")
+            warnings.append(f"At {rate_hz:g} frames a second, {vital} rates end at {highest_per_min:.0f} a minute.")
     breathing, heart = bands
     if breathing is None:
-        raise InputError(f"{recording.name}: {' '.join(warnings)} Check the frame rate, the window and the band.")
+        raise InputError(f"{name}: {' '.join(warnings)} Check the frame rate, the window and the band.")
     if settings.cardiac and rate_hz < LOWEST_SOUNDS_RATE_HZ:
         warnings.append(f"Heart sounds need {LOWEST_SOUNDS_RATE_HZ:g} frames a second or more, and are left empty.")
-    geometry = ranging(recording.radar, recording._source.packing)
+    geometry = ranging(radar, packing)
     if not isinstance(geometry.transform, RangeFft) and (settings.padding, settings.taper) != (
         1,
         PRESETS[settings.preset].taper,
     ):
         warnings.append("This radar needs no range FFT, so the taper and the padding have no effect.")
     geometry = retapered(geometry, settings.taper, settings.padding)
-    searched = _searched(recording.name, geometry.range_m, settings)
+    searched = _searched(name, geometry.range_m, settings)
     if np.isnan(geometry.range_m).all() and settings.max_range_m is not None:
         warnings.append("A CW radar measures no range, so the range limit has no effect.")
-    return Plan(
-        settings, recording.radar, geometry, searched, group, frames, window_frames, breathing, heart, tuple(warnings)
-    )
+    return Plan(settings, radar, geometry, searched, group, frames, window_frames, breathing, heart, tuple(warnings))
 
 
 def _searched(name: str, range_m: np.ndarray, settings: Settings) -> np.ndarray:

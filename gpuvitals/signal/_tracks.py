@@ -9,6 +9,15 @@ Evidence = dict[str, np.ndarray]
 
 STATES = ("ok", "absent", "motion", "apnea", "gap")
 OK, ABSENT, MOTION, APNEA, GAP = range(len(STATES))
+DECIMALS = {
+    "range_m": 3,
+    "angle_deg": 1,
+    "breathing_per_min": 2,
+    "breathing_quality": 3,
+    "heart_bpm": 2,
+    "heart_quality": 3,
+}
+"""The numbers in rates.csv, and how they are rounded there."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

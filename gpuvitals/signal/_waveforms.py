@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gpuvitals.signal._arrays import zero_padded
 from gpuvitals.signal._bands import USABLE_SHARE, low_pass, on_steps
 from gpuvitals.signal._plan import LOWEST_SOUNDS_RATE_HZ, Plan
 
@@ -23,8 +24,7 @@ def displacement_mm(plan: Plan, steps_rad: np.ndarray) -> np.ndarray:
 def heartbeat_mm(plan: Plan, steps_rad: np.ndarray) -> np.ndarray:
     if plan.heart is None:
         return np.full(len(steps_rad), np.nan, np.float32)
-    band = plan.heart.filter
-    return _in_mm(plan, np.correlate(np.pad(np.nan_to_num(steps_rad), band.reach), band.taps), ~np.isnan(steps_rad))
+    return _in_mm(plan, _filtered(steps_rad, plan.heart.filter.taps), ~np.isnan(steps_rad))
 
 
 def cardiac(plan: Plan, steps_rad: np.ndarray) -> dict[str, np.ndarray]:
@@ -38,7 +38,7 @@ def cardiac(plan: Plan, steps_rad: np.ndarray) -> dict[str, np.ndarray]:
         return low_pass(edge_hz / rate_hz, round(_CYCLES * rate_hz / lowest_hz))
 
     def filtered(taps: np.ndarray, where: np.ndarray) -> np.ndarray:
-        return _in_mm(plan, np.correlate(np.pad(np.nan_to_num(steps_rad), len(taps) // 2), taps), where)
+        return _in_mm(plan, _filtered(steps_rad, taps), where)
 
     def band(low_hz: float, high_hz: float) -> np.ndarray:
         return on_steps(below(high_hz, low_hz) - below(low_hz, low_hz))
@@ -51,6 +51,10 @@ def cardiac(plan: Plan, steps_rad: np.ndarray) -> dict[str, np.ndarray]:
         "heart_sounds_mm": filtered(band(*_SOUNDS_HZ), known & (rate_hz >= LOWEST_SOUNDS_RATE_HZ)),
         "acceleration_m_per_s2": filtered(bend, whole),
     }
+
+
+def _filtered(steps_rad: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    return np.correlate(zero_padded(np.where(np.isnan(steps_rad), 0, steps_rad), len(taps) // 2, len(taps) // 2), taps)
 
 
 def _in_mm(plan: Plan, phase_rad: np.ndarray, known: np.ndarray) -> np.ndarray:

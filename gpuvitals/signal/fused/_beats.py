@@ -24,7 +24,12 @@ _LOWEST_CLARITY = 3.0
 _WEAKEST_BEAT = 0.4
 """Of the stretch's mean beat."""
 
-SOURCES = {"auto": ("acceleration", "waveform"), "acceleration": ("acceleration",), "waveform": ("waveform",)}
+SOURCES = {
+    "auto": ("acceleration", "waveform"),
+    "acceleration": ("acceleration",),
+    "waveform": ("waveform",),
+    "none": (),
+}
 
 
 class _Fit(NamedTuple):

@@ -1,5 +1,6 @@
 """One person's breathing rate through time."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ class BreathTrack(NamedTuple):
 def track_breathing(kernels: Kernels, seen: BreathEvidence, timeline: Timeline, band: Band) -> BreathTrack:
     score = seen.score
     grid, rows = rate_grid(band), np.arange(len(score))
-    chances = _chances(kernels, seen.tracked_score, timeline, grid)
+    chances = _chances(kernels, seen.tracked_score, timeline, band)
     near = np.abs(grid - grid[chances.argmax(axis=1), None]) <= _NEAR_PER_MIN + 1e-3
     mean = timeline.mean(seen.tracked_score, _SMOOTHING_S)
     at = np.where(near, mean, -1).argmax(axis=1).clip(1, len(grid) - 2)
@@ -52,11 +53,15 @@ def track_breathing(kernels: Kernels, seen: BreathEvidence, timeline: Timeline, 
     return BreathTrack(np.where(inside, per_min, np.nan), quality, score[rows, at], mean_score, sways)
 
 
-def _chances(kernels: Kernels, score: np.ndarray, timeline: Timeline, grid: np.ndarray) -> np.ndarray:
-    hop_s = timeline.hop_s
-    likelihood = timeline.spread((score + _SCORE_FLOOR) ** np.float32(min(_EVIDENCE_PER_S * hop_s, 8)), 1)
+def _chances(kernels: Kernels, score: np.ndarray, timeline: Timeline, band: Band) -> np.ndarray:
+    likelihood = timeline.spread((score + _SCORE_FLOOR) ** np.float32(min(_EVIDENCE_PER_S * timeline.hop_s, 8)), 1)
+    return posterior(*kernels.forward_backward(likelihood, _moves(band, timeline.hop_s)))[timeline.places]
+
+
+@functools.lru_cache(maxsize=8)
+def _moves(band: Band, hop_s: float) -> np.ndarray:
+    grid = rate_grid(band)
     # The odds of a neighbouring rate grow with the hop, so that the spread in a second stays about the same.
     move = np.exp(-np.abs(grid[:, None] - grid) / (_WANDER_PER_MIN * max(hop_s, 1) ** 0.5)) * min(hop_s, 1)
     np.fill_diagonal(move, 1)
-    move = move / move.sum(axis=1).max() + _JUMP_PER_S * hop_s / len(grid)
-    return posterior(*kernels.forward_backward(likelihood, move))[timeline.places]
+    return move / move.sum(axis=1).max() + _JUMP_PER_S * hop_s / len(grid)

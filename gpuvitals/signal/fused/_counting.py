@@ -4,10 +4,10 @@ The beat's shape is learnt from the neighbouring minute, and its phase is follow
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from gpuvitals.kernels._constants import TINY
 from gpuvitals.kernels._interface import Kernels
+from gpuvitals.signal._arrays import sliding, zero_padded
 from gpuvitals.signal.fused._series import blurred, gaussian, posterior
 
 _TICK_S = 0.5
@@ -22,6 +22,13 @@ _SEED_S = 1.5
 _TEMPLATE_S = 30.0
 _INSIDE_S = 0.3
 """A window's first and last beats lie about this far inside it."""
+
+_ORDER = np.arange(1, _HARMONICS + 1, dtype=np.float32)[:, None]
+_COSINES, _SINES = (
+    wave(2 * np.pi * _ORDER * np.arange(_PHASES, dtype=np.float32) / _PHASES) for wave in (np.cos, np.sin)
+)
+_STEPS = (np.arange(_PHASES) - np.arange(_PHASES)[:, None] + _PHASES // 2) % _PHASES - _PHASES // 2
+_MOVE = (np.exp(-0.5 * (_STEPS / _SLIP) ** 2) * (np.abs(_STEPS) <= _MOST_SLIP)).astype(np.float32)
 
 
 def counted_bpm(
@@ -39,22 +46,17 @@ def counted_bpm(
     spread = np.sqrt(_around(np.abs(wave) ** 2, reach) * _around(np.abs(envelope) ** 2, reach) + TINY)
     seed = wave + envelope * _around(wave * envelope.conj(), reach) / spread
 
-    order = np.arange(1, _HARMONICS + 1, dtype=np.float32)[:, None]
-    back = np.exp(-1j * order * np.angle(seed))
-    angle = 2 * np.pi * order * np.arange(_PHASES, dtype=np.float32) / _PHASES
-    cosines, sines = np.cos(angle), np.sin(angle)
-    steps = (np.arange(_PHASES) - np.arange(_PHASES)[:, None] + _PHASES // 2) % _PHASES - _PHASES // 2
-    move = (np.exp(-0.5 * (steps / _SLIP) ** 2) * (np.abs(steps) <= _MOST_SLIP)).astype(np.float32)
+    back = np.exp(-1j * _ORDER * np.angle(seed))
     for _ in range(_ROUNDS):
         match = _GAIN * (seen * _around(seen * back, reach).conj()).sum(axis=0).T
-        fit = match.real @ cosines + match.imag @ sines
+        fit = match.real @ _COSINES + match.imag @ _SINES
         likelihood = np.exp(np.maximum(fit - fit.max(axis=1, keepdims=True), -12))
-        forward, backward = kernels.forward_backward(likelihood, move)
+        forward, backward = kernels.forward_backward(likelihood, _MOVE)
         chances = posterior(forward, backward).T
-        back = cosines @ chances - 1j * (sines @ chances)
+        back = _COSINES @ chances - 1j * (_SINES @ chances)
 
     later = backward[1:] * likelihood[1:]
-    slip, weight = ((forward[:-1] @ x * later).sum(axis=1) for x in (move * steps.astype(np.float32), move))
+    slip, weight = ((forward[:-1] @ x * later).sum(axis=1) for x in (_MOVE * _STEPS.astype(np.float32), _MOVE))
     slipped = np.concatenate([[0], np.cumsum(slip / (weight + 1e-37), dtype=np.float64) / _PHASES])
     cycles += np.interp(frames, frames[::tick], slipped)
     half = (window_s / 2 - _INSIDE_S) * rate_hz
@@ -65,19 +67,16 @@ def _harmonics(beats: np.ndarray, cycles: np.ndarray, per_frame: np.ndarray, tic
     """(signal, harmonic, tick): what is left when each harmonic of the tracked rate is turned back to a standstill."""
     taps, angle = gaussian(0.4 * tick), (-2 * np.pi * (cycles % 1)).astype(np.float32)
     seen = np.empty((2, _HARMONICS, len(cycles[::tick])), np.complex64)
-    for number in range(1, _HARMONICS + 1):
-        audible = beats * (number * per_frame < 0.5)
-        for part, wave in ((seen.real, np.cos), (seen.imag, np.sin)):
-            turned = np.pad(audible * wave(number * angle), ((0, 0), (len(taps) // 2,) * 2))
-            part[:, number - 1] = np.einsum(
-                "stj,j->st", sliding_window_view(turned, len(taps), axis=1)[:, ::tick], taps
-            )
+    for part, wave in ((seen.real, np.cos), (seen.imag, np.sin)):
+        heard = wave(_ORDER * angle) * (_ORDER * per_frame < 0.5)
+        turned = zero_padded(beats[:, None] * heard, len(taps) // 2, len(taps) // 2)
+        part[:] = np.einsum("shtj,j->sht", sliding(turned, len(taps), tick), taps)
     return seen
 
 
 def _around(x: np.ndarray, reach: int) -> np.ndarray:
     """The mean within `reach` along the last axis."""
     places, count = np.arange(x.shape[-1]), x.shape[-1]
-    running = np.cumsum(np.insert(x, 0, 0, axis=-1), axis=-1, dtype=np.result_type(x, np.float64))
+    running = zero_padded(x, 1, 0).cumsum(axis=-1, dtype=np.result_type(x, np.float64))
     start, stop = np.maximum(places - reach, 0), np.minimum(places + reach + 1, count)
     return ((running.take(stop, axis=-1) - running.take(start, axis=-1)) / (stop - start)).astype(x.dtype)

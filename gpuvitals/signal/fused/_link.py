@@ -83,6 +83,7 @@ def _track(plan: Plan, kernels: Kernels, evidence: Evidence, spots: np.ndarray, 
     beat_time_s = beat_interval_ms = np.empty(0)
     if not np.isnan(heart_bpm).all():
         heart_bpm += _corrections(plan, kernels, waves[2:], per_window(followed.rates[:, 1]))
+    if not np.isnan(heart_bpm).all() and plan.settings.beats != "none":
         by_frame = np.repeat(heart_bpm, np.diff(plan.owned_from(np.arange(plan.windows + 1))))
         place, interval = find_beats(kernels, waves[1], by_frame, plan.frame_rate_hz, plan.settings.beats)
         beat_time_s, beat_interval_ms = plan.time_s(place), 1e3 * interval / plan.frame_rate_hz
@@ -115,7 +116,8 @@ def _waves(plan: Plan, evidence: Evidence, spots: np.ndarray) -> np.ndarray:
     edges = plan.owned_from(np.arange(plan.windows + 1))
     lengths, chosen = np.diff(edges), np.zeros(len(evidence["window"]), bool)
     chosen[spots] = True
-    covered = np.isin(np.arange(plan.windows), evidence["window"][spots])
+    covered = np.zeros(plan.windows, bool)
+    covered[evidence["window"][spots]] = True
     waves = np.full((plan.frames, evidence["waves"].shape[1]), np.nan, np.float32)
     waves[np.repeat(covered, lengths)] = evidence["waves"][np.repeat(chosen, lengths[evidence["window"]])]
     return np.ascontiguousarray(waves.T)
@@ -126,6 +128,6 @@ def _corrections(plan: Plan, kernels: Kernels, beats: np.ndarray, tracked_bpm: n
     starts = plan.starts(tracked)
     first, stop = starts[0], starts[-1] + plan.window_frames
     centres, bpm = starts - first + plan.window_frames / 2, tracked_bpm[tracked]
-    signals = np.nan_to_num(beats[:, first:stop])
+    signals = np.where(np.isnan(beats[:, first:stop]), 0, beats[:, first:stop])
     change[tracked] = counted_bpm(kernels, signals, plan.frame_rate_hz, centres, bpm, plan.window_s) - bpm
     return change

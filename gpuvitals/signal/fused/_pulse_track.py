@@ -1,12 +1,13 @@
 """One person's heart rate through time, to about a percent, and how far to trust it."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from gpuvitals.kernels._constants import DISCERNIBLE
 from gpuvitals.kernels._interface import Kernels
+from gpuvitals.signal._arrays import sliding, zero_padded
 from gpuvitals.signal._bands import Band
 from gpuvitals.signal.fused._pulse_design import rate_grid_bpm
 from gpuvitals.signal.fused._pulse_evidence import PulseEvidence
@@ -39,8 +40,8 @@ class PulseTrack(NamedTuple):
 
 
 def track_pulse(kernels: Kernels, seen: PulseEvidence, timeline: Timeline, band: Band, window_s: float) -> PulseTrack:
-    grid = np.log(rate_grid_bpm(band))
-    chances = _chances(kernels, seen.score, timeline, grid, window_s)
+    grid, move = _grid_and_moves(band, timeline.hop_s)
+    chances = _chances(kernels, seen.score, timeline, move, window_s)
     peak = blurred(chances, gaussian(_PEAK_STEPS / 2)).argmax(axis=1)
     steps = peak[:, None] + np.arange(-_PEAK_STEPS, _PEAK_STEPS + 1)
     inside = steps.clip(0, len(grid) - 1)
@@ -60,10 +61,15 @@ def track_pulse(kernels: Kernels, seen: PulseEvidence, timeline: Timeline, band:
     return PulseTrack(bpm, chance([np.log(strength), np.log(1.01 - mass), long_lock, noisiness / strength], _QUALITY))
 
 
-def _chances(kernels: Kernels, score: np.ndarray, timeline: Timeline, grid: np.ndarray, window_s: float) -> np.ndarray:
-    hop_s = timeline.hop_s
+@functools.lru_cache(maxsize=8)
+def _grid_and_moves(band: Band, hop_s: float) -> tuple[np.ndarray, np.ndarray]:
+    grid = np.log(rate_grid_bpm(band))
     move = np.exp(-np.minimum(np.abs(grid[:, None] - grid) / (_DRIFT * np.sqrt(hop_s / 2)), 40))
-    move = move / move.sum(axis=1).max() + _JUMP_PER_S * hop_s
+    return grid, move / move.sum(axis=1).max() + _JUMP_PER_S * hop_s
+
+
+def _chances(kernels: Kernels, score: np.ndarray, timeline: Timeline, move: np.ndarray, window_s: float) -> np.ndarray:
+    hop_s = timeline.hop_s
     own_s = np.full((len(score), 1), min(hop_s, window_s), np.float32)
     np.add.at(own_s, [0, -1], _END_SHARE * max(window_s - hop_s, 0))
     likelihood = np.exp(np.maximum(_GAIN_PER_S * own_s * (score - score.max(axis=1, keepdims=True)), -30))
@@ -76,7 +82,7 @@ def _along_track(
     back, ahead = (int(seconds / timeline.hop_s) for seconds in span_s)
 
     def around(values: np.ndarray) -> np.ndarray:
-        return sliding_window_view(np.pad(timeline.spread(values), (back, ahead)), back + ahead + 1)
+        return sliding(zero_padded(timeline.spread(values), back, ahead), back + ahead + 1)
 
     same = np.abs(around(log_rate) - timeline.spread(log_rate)[:, None]) < _SAME_TRACK
     count = same.sum(axis=1)

@@ -1,10 +1,15 @@
 """Small tools for values that run along windows."""
 
+import functools
+
 import numpy as np
+
+from gpuvitals.signal._arrays import zero_padded
 
 _LONGEST_PAUSE_S = 40.0
 
 
+@functools.lru_cache(maxsize=64)
 def hann(span: float) -> np.ndarray:
     """An odd number of taps of unit gain, about `span` samples long."""
     taps = np.hanning(2 * round(span / 2) + 3)[1:-1] if span > 2 else np.ones(1)
@@ -17,7 +22,7 @@ class Timeline:
     def __init__(self, windows: np.ndarray, hop_s: float, count: int) -> None:
         self.hop_s, self.begins_late, self.ends_early = hop_s, windows[0] > 0, windows[-1] < count - 1
         longest = max(round(_LONGEST_PAUSE_S / hop_s), 2)
-        self.places = np.cumsum(np.minimum(np.diff(windows, prepend=windows[0]), longest))
+        self.places = zero_padded(np.minimum(windows[1:] - windows[:-1], longest).cumsum(), 1, 0)
 
     def spread(self, values: np.ndarray, fill: float = 0.0) -> np.ndarray:
         even = np.full((self.places[-1] + 1, *values.shape[1:]), fill, np.float32)
@@ -42,6 +47,7 @@ def posterior(forward: np.ndarray, backward: np.ndarray) -> np.ndarray:
     return product / product.sum(axis=1, keepdims=True)
 
 
+@functools.lru_cache(maxsize=64)
 def gaussian(sigma: float) -> np.ndarray:
     """Taps of unit gain, three sigmas to either side."""
     reach = int(np.ceil(3 * sigma))
@@ -52,6 +58,6 @@ def gaussian(sigma: float) -> np.ndarray:
 def blurred(rows: np.ndarray, taps: np.ndarray) -> np.ndarray:
     """A centred filter along the last axis, with zeros beyond its ends."""
     # End to end with zeros between them, all rows take one call.
-    apart = np.pad(rows.reshape(-1, rows.shape[-1]), ((0, 0), (0, len(taps))))
+    apart = zero_padded(rows.reshape(-1, rows.shape[-1]), 0, len(taps))
     done = np.convolve(apart.ravel(), taps)[len(taps) // 2 :][: apart.size].reshape(apart.shape)
     return done[:, : rows.shape[-1]].reshape(rows.shape)

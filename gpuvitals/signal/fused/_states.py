@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpuvitals.kernels._constants import TINY
+from gpuvitals.signal._arrays import zero_padded
 from gpuvitals.signal._tracks import ABSENT, APNEA, GAP, MOTION, OK
 from gpuvitals.signal.fused._breath_evidence import BreathEvidence
 from gpuvitals.signal.fused._breath_track import BreathTrack
@@ -98,7 +99,7 @@ def _over_own_level(measures: np.ndarray, clear: np.ndarray, hop_s: float) -> np
     if not clear.any():
         return np.full(measures.shape, np.nan)
     logs = np.log(measures + TINY)
-    running = np.pad(logs[:, clear].cumsum(axis=1, dtype=np.float64), ((0, 0), (1, 0)))
+    running = zero_padded(logs[:, clear].cumsum(axis=1, dtype=np.float64), 1, 0)
     stop = np.maximum(clear.cumsum(), min(max(round(_FIRST_S / hop_s), 1), clear.sum()))
     start = np.maximum(stop - max(round(_MEMORY_S / hop_s), 1), 0)
     return np.exp(np.minimum(logs - (running[:, stop] - running[:, start]) / (stop - start), 30))

@@ -1,0 +1,127 @@
+"""A store that is whole after every step of its writing, so that it opens even if its writer is killed.
+
+Chunks come first, then the length of `valid`, then that of `samples`, which is the one that readers go by.
+"""
+
+import json
+import math
+import time
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpuvitals._radar import Radar
+from gpuvitals._recording import Frames
+from gpuvitals._version import __version__
+from gpuvitals.io._place import PARTIAL
+from gpuvitals.io._radar_toml import AXES
+from gpuvitals.io._store import FORMAT, FORMAT_VERSION, METADATA
+from gpuvitals.io._store_writer import CHUNK_BYTES
+from gpuvitals.kernels._packing import Packing
+
+_CHUNK_S = 20.0
+_SAVE_EVERY_S = 2.0
+_MOST_UNSAVED_CHUNKS = 8
+"""While the drive is full, older frames are given up, and are marked lost once it has room again."""
+
+
+class GrowingStore:
+    def __init__(self, path: Path, radar: Radar, packing: Packing, words: np.ndarray, start_s: float) -> None:
+        """`words` are any frames' and `start_s` is Unix time."""
+        self._path, self._packing = path, packing
+        self._chunk_frames = max(min(math.ceil(_CHUNK_S * radar.frame_rate_hz), CHUNK_BYTES // words[0].nbytes), 1)
+        self._blank = Frames(np.zeros((1, *words.shape[1:]), words.dtype), np.zeros(1, bool))
+        self._chunks: dict[int, Frames] = {}
+        self._frames = self._saved_frames = 0
+        self._saved_s = time.monotonic()
+        self._attributes = {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "complete": True,
+            "gpuvitals_version": __version__,
+            "radar": radar._describe(),
+            "source_format": "a live radar",
+            "start_time": datetime.fromtimestamp(start_s, UTC).isoformat(),
+            "assumptions": [],
+            "warnings": [],
+        }
+
+    def add(self, first: int, frames: Frames) -> None:
+        self._frames, size = first + len(frames.valid), self._chunk_frames
+        for number in range(first // size, math.ceil(self._frames / size)):
+            start, stop = max(first, number * size), min(self._frames, (number + 1) * size)
+            for whole, part in zip(self._chunk(number), frames, strict=True):
+                whole[start - number * size : stop - number * size] = part[start - first : stop - first]
+
+    def _chunk(self, number: int) -> Frames:
+        if number not in self._chunks:
+            self._chunks[number] = Frames(*(part.repeat(self._chunk_frames, axis=0) for part in self._blank))
+        return self._chunks[number]
+
+    def save(self, now_s: float | None) -> bool:
+        """Writes what is new if it is time to, or at once without a time. Returns whether it did."""
+        is_early = now_s is not None and now_s - self._saved_s < _SAVE_EVERY_S and len(self._chunks) < 2
+        if is_early or self._frames == self._saved_frames:
+            return False
+        self._saved_s = time.monotonic()
+        try:
+            self._write()
+        except OSError:
+            self._chunks = dict(sorted(self._chunks.items())[-_MOST_UNSAVED_CHUNKS:])
+            raise
+        return True
+
+    def _write(self) -> None:
+        last = (self._frames - 1) // self._chunk_frames
+        for number in range(self._saved_frames // self._chunk_frames, last + 1):
+            words, valid = self._chunk(number)
+            samples = self._packing.unpack(words)
+            arrays = {"valid": valid, "samples": samples[..., 0] if self._packing.q is None else samples}
+            for name, values in arrays.items():
+                self._put("/".join([name, "c", str(number), *"0" * (values.ndim - 1)]), _encoded(values))
+            if number < last:
+                del self._chunks[number]
+                self._saved_frames = (number + 1) * self._chunk_frames
+        for name, values in arrays.items():
+            self._put(f"{name}/{METADATA}", json.dumps(_metadata(values, self._frames)).encode())
+        if not (self._path / METADATA).exists():
+            group = {"zarr_format": 3, "node_type": "group", "attributes": self._attributes}
+            self._put(METADATA, json.dumps(group).encode())
+        self._saved_frames = self._frames
+        if self._frames % self._chunk_frames == 0:
+            del self._chunks[last]
+
+    def _put(self, key: str, content: bytes) -> None:
+        (self._path / key).parent.mkdir(parents=True, exist_ok=True)
+        draft = self._path.with_name(f".{self._path.name}{PARTIAL}")
+        draft.write_bytes(content)
+        draft.replace(self._path / key)
+
+
+def _encoded(values: np.ndarray) -> bytes:
+    import google_crc32c  # type: ignore[import-untyped]
+    from numcodecs import blosc  # type: ignore[import-untyped]
+
+    packed = blosc.compress(np.ascontiguousarray(values, values.dtype.newbyteorder("<")), b"lz4", 5, blosc.SHUFFLE)
+    return bytes(packed + google_crc32c.value(packed).to_bytes(4, "little"))
+
+
+def _metadata(chunk: np.ndarray, frames: int) -> dict[str, Any]:
+    blosc = {"cname": "lz4", "clevel": 5, "shuffle": "shuffle", "typesize": chunk.itemsize, "blocksize": 0}
+    return {
+        "zarr_format": 3,
+        "node_type": "array",
+        "shape": [frames, *chunk.shape[1:]],
+        "data_type": chunk.dtype.name,
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunk.shape}},
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
+        "fill_value": chunk.dtype.type(0).item(),
+        "codecs": [
+            {"name": "bytes", "configuration": {"endian": "little"}},
+            {"name": "blosc", "configuration": blosc},
+            {"name": "crc32c"},
+        ],
+        "dimension_names": AXES[: chunk.ndim],
+    }

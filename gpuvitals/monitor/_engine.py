@@ -1,0 +1,150 @@
+"""The rooms of one process. Whatever windows are due go through the kernels together, a fair share from each room."""
+
+import logging
+import threading
+import time
+from collections import defaultdict
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from gpuvitals._errors import InputError
+from gpuvitals._settings import Settings
+from gpuvitals.devices._choice import choose
+from gpuvitals.hw._open import open_feed
+from gpuvitals.io._rooms import Room
+from gpuvitals.kernels._backends import load
+from gpuvitals.monitor._room import LiveRoom, Settled
+from gpuvitals.monitor._run import Due
+from gpuvitals.monitor._view import RoomView
+from gpuvitals.monitor._warm_up import warm_up
+from gpuvitals.signal import _live
+from gpuvitals.signal._plan import Plan
+
+_TICK_S = 0.15
+"""Windows wait this long at most for others to share a batch with."""
+_BATCH_WINDOWS, _BATCH_BYTES = 24, 48 << 20
+_MOST_LATE_S = 5.0
+_log = logging.getLogger("gpuvitals")
+
+
+@dataclass(frozen=True)
+class Setup:
+    settings: Settings
+    backend: str
+    frames_folder: Path | None
+
+
+@dataclass
+class Report:
+    """What is new since the last one. Small enough to send from a worker several times a second."""
+
+    views: dict[str, RoomView] = field(default_factory=dict)
+    runs: dict[str, int] = field(default_factory=dict)
+    settled: list[Settled] = field(default_factory=list)
+    delays_s: list[float] = field(default_factory=list)
+    fault: str | None = None
+    age_s: float = 0.0
+    """Of the views."""
+
+
+class Engine:
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self._rooms: dict[str, LiveRoom] = {}
+        self._lock, self._closing = threading.Lock(), threading.Event()
+        self._report, self._reported_s = Report(), time.monotonic()
+        self._thread = threading.Thread(target=self._work, name="gpuvitals-monitor", daemon=True)
+
+    def add(self, room: Room, last_run: int) -> None:
+        feed = open_feed(room)
+        feed.start()
+        live = LiveRoom(room.name, feed, last_run, self._setup.settings, self._setup.frames_folder)
+        with self._lock:
+            self._rooms = self._rooms | {room.name: live}
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def report(self) -> Report:
+        with self._lock:
+            report, self._report = self._report, Report(self._report.views, self._report.runs, fault=self._report.fault)
+            report.age_s = time.monotonic() - self._reported_s
+            return report
+
+    def close(self) -> None:
+        """The last report follows."""
+        self._closing.set()
+        if self._thread.is_alive():
+            self._thread.join()
+        for room in self._rooms.values():
+            room.feed.close()
+            room.end_run()
+        self._publish()
+
+    def _work(self) -> None:
+        try:
+            self._kernels = choose(self._setup.backend)[1]
+            self._host = load("reference" if self._setup.backend == "reference" else "cpu")
+            warm_up(self._kernels, self._host)
+            ready_s = time.monotonic()
+            while not self._closing.is_set():
+                began_s = time.monotonic()
+                # Frames that came while the kernels were compiling are no sign of overload.
+                self._round(began_s, began_s - _MOST_LATE_S if began_s > ready_s + 4 * _MOST_LATE_S else -np.inf)
+                if not any(room.backlog for room in self._rooms.values()):
+                    self._closing.wait(began_s + _TICK_S - time.monotonic())
+        except Exception as error:
+            if not isinstance(error, InputError):
+                _log.exception("The monitor has stopped.")
+            with self._lock:
+                self._report.fault = f"The monitor has stopped: {error}"
+
+    def _round(self, now_s: float, oldest_s: float) -> None:
+        rooms = list(self._rooms.values())
+        for room in rooms:
+            room.receive(now_s)
+            if room.run and room.backlog > 1:
+                room.skipped_windows += room.run.skip_older_than(oldest_s)
+        by_plan: dict[Plan, list[LiveRoom]] = defaultdict(list)
+        share = max(_BATCH_WINDOWS // max(sum(room.backlog > 0 for room in rooms), 1), 1)
+        for room in rooms:
+            if room.run and room.backlog:
+                by_plan[room.run.plan] += [room] * min(room.backlog, share)
+        for plan, turns in by_plan.items():
+            window_bytes = 8 * plan.channels * plan.bins * _live.stride_frames(plan)
+            size = min(max(_BATCH_BYTES // window_bytes, 1), _BATCH_WINDOWS)
+            for first in range(0, len(turns), size):
+                self._analyse(plan, [(room, room.run.take_due()) for room in turns[first : first + size] if room.run])
+                self._publish()
+        if not by_plan:
+            self._publish()
+
+    def _analyse(self, plan: Plan, batch: list[tuple[LiveRoom, Due]]) -> None:
+        """A fault is narrowed down to its room, which alone stops."""
+        done = 0
+        try:
+            found = _live.gather_each(plan, self._kernels, [due.frames for _, due in batch]) if batch else []
+            for (room, due), evidence in zip(batch, found, strict=True):
+                room.link(self._host, due, evidence)
+                done += 1
+        except Exception as error:
+            if len(batch) == 1:
+                _log.exception("%s cannot be analysed.", batch[0][0].name)
+                batch[0][0].end_run(f"Its frames could not be analysed ({error!r}). Restart its radar.")
+                return
+            for one in batch[done:]:
+                self._analyse(plan, [one])
+
+    def _publish(self) -> None:
+        now_s, rooms = time.monotonic(), list(self._rooms.values())
+        views = {room.name: room.view(now_s) for room in rooms}
+        with self._lock:
+            report, self._reported_s = self._report, now_s
+            report.views, report.runs = views, {room.name: room.number for room in rooms}
+            report.fault = next((room.store_fault for room in rooms if room.store_fault), None)
+            for room in rooms:
+                report.settled += room.settled
+                report.delays_s += room.delays_s
+                room.settled, room.delays_s = [], []

@@ -1,0 +1,114 @@
+"""The monitor's output folder. Rates are appended as they settle, also by later monitors."""
+
+import contextlib
+import csv
+import io
+import json
+import os
+from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+
+from gpuvitals._errors import InputError
+from gpuvitals.io._lease import leased
+from gpuvitals.io._place import LocalPlace
+from gpuvitals.monitor._room import Settled, recording_name
+from gpuvitals.monitor._subjects import Reading
+
+FORMAT_VERSION = 1
+_HEADER = (",".join(["recording", *Reading._fields, "room", "clock_time"]) + "\n").encode()
+_MOST_UNWRITTEN_BYTES = 64 << 20
+
+
+class Log:
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._unwritten, self._dropped_rows = LocalPlace(folder), b"", 0
+        self.fault: str | None = None
+        self.runs = self._written_runs = _runs(folder)
+        """The number of each room's latest run."""
+        with (folder / "rates.csv").open("ab+") as file:
+            # A power cut may leave part of a line.
+            file.seek(max(file.tell() - 4096, 0))
+            start, tail = file.tell(), file.read()
+            file.truncate(start + tail.rfind(b"\n") + 1)
+            if not file.seek(0, os.SEEK_END):
+                file.write(_HEADER)
+        self._write_runs()
+
+    def append(self, settled: list[Settled], runs: Mapping[str, int]) -> None:
+        """What cannot be written now is kept for the next call."""
+        self.runs = self.runs | {room: run for room, run in runs.items() if run > self.runs.get(room, 0)}
+        if len(self._unwritten) < _MOST_UNWRITTEN_BYTES:
+            self._unwritten += _lines(settled)
+        else:
+            self._dropped_rows += len(settled)
+        try:
+            if self.runs != self._written_runs:
+                self._write_runs()
+            if self._unwritten:
+                self._write_rows()
+            self.fault = None
+        except OSError as error:
+            given_up = f" {self._dropped_rows:,} rows have been given up." if self._dropped_rows else ""
+            self.fault = f"{self._folder / 'rates.csv'} cannot be written: {error.strerror or error}.{given_up}"
+
+    def _write_runs(self) -> None:
+        text = json.dumps({"format": "gpuvitals-monitor", "format_version": FORMAT_VERSION, "runs": self.runs})
+        (self._folder / "monitor.json").write([text.encode()], self._folder)
+        self._written_runs = self.runs
+
+    def _write_rows(self) -> None:
+        with (self._folder.path / "rates.csv").open("ab", buffering=0) as file:
+            end, rows = file.tell(), self._unwritten
+            rows = rows if end else _HEADER + rows
+            try:
+                while rows:
+                    rows = rows[file.write(rows) :]
+            except OSError:
+                file.truncate(end)
+                raise
+        self._unwritten = b""
+
+
+@contextlib.contextmanager
+def opened_log(folder: Path) -> Iterator[Log]:
+    with contextlib.ExitStack() as stack:
+        try:
+            _runs(folder)
+            stack.enter_context(leased(LocalPlace(folder / ".gpuvitals")))
+            log = Log(folder)
+        except OSError as error:
+            raise InputError(f"{folder} cannot be written: {error.strerror or error}. Choose another folder.") from None
+        yield log
+
+
+def _runs(folder: Path) -> dict[str, int]:
+    """Refuses a folder whose files are not a monitor's."""
+    advice = "Choose another folder."
+    if (folder / "rates.csv").exists():
+        with (folder / "rates.csv").open("rb") as file:
+            if not _HEADER.startswith(file.read(len(_HEADER))):
+                raise InputError(f"{folder / 'rates.csv'} was not written by a monitor, or has been changed. {advice}")
+    if not (folder / "monitor.json").exists():
+        return {}
+    try:
+        stored = json.loads((folder / "monitor.json").read_bytes())
+        if stored["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{folder} was written by a newer gpuvitals. Upgrade, or choose another folder.")
+        return {str(room): int(run) for room, run in stored["runs"].items()}
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError):
+        raise InputError(f"{folder / 'monitor.json'} is damaged, or another program's. {advice}") from None
+
+
+def _lines(settled: list[Settled]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(
+        (recording_name(one.room, one.run), *one.reading, one.room, _clock(one.clock_s)) for one in settled
+    )
+    return text.getvalue().encode()
+
+
+def _clock(unix_s: float) -> str:
+    return datetime.fromtimestamp(unix_s, UTC).isoformat(timespec="milliseconds")

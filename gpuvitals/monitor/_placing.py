@@ -1,0 +1,132 @@
+"""Where rooms run: all in this process, or spread over the workers of a cluster."""
+
+import contextlib
+import queue
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+from gpuvitals._errors import InputError
+from gpuvitals.cluster._residents import Remote, Unreachable, Worker, workers
+from gpuvitals.io._rooms import Room
+from gpuvitals.monitor._board import Board
+from gpuvitals.monitor._engine import Engine, Setup
+
+_POLL_S = 0.1
+_RETRY_S = 2.0
+
+
+@contextlib.contextmanager
+def here(rooms: Sequence[Room], setup: Setup, board: Board) -> Iterator[None]:
+    engine, ended = Engine(setup), threading.Event()
+
+    def poll() -> None:
+        while not ended.wait(_POLL_S):
+            board.take(engine.report(), None)
+
+    poller = threading.Thread(target=poll, daemon=True)
+    poller.start()
+    try:
+        for room in rooms:
+            engine.add(room, board.log.runs.get(room.name, 0))
+        engine.start()
+        yield
+    finally:
+        ended.set()
+        poller.join()
+        engine.close()
+        board.take(engine.report(), None)
+
+
+def _started(setup: Setup) -> Engine:
+    engine = Engine(setup)
+    engine.start()
+    return engine
+
+
+class _Post(threading.Thread):
+    """Talks to one worker, so that one that hangs holds up no other."""
+
+    def __init__(self, client: Any, worker: Worker, setup: Setup, board: Board) -> None:
+        super().__init__(daemon=True)
+        self.worker, self.board, self.ended = worker, board, threading.Event()
+        self.names: set[str] = set()
+        self.refused_s: dict[str, float] = {}
+        self.new: queue.SimpleQueue[Room] = queue.SimpleQueue()
+        self._engine = Remote(client, worker.address, partial(_started, setup))
+        self.is_gone = False
+
+    def run(self) -> None:
+        with contextlib.suppress(Unreachable):
+            while not self.ended.wait(_POLL_S):
+                while not self.new.empty():
+                    self._add(self.new.get())
+                self._report()
+            self._engine.call("close")
+            self._report()
+
+    def _add(self, room: Room) -> None:
+        try:
+            self._engine.call("add", room, self.board.log.runs.get(room.name, 0))
+        except InputError as error:
+            self.board.set_offline(room.name, f"On worker {self.worker.name}: {error}")
+            self.refused_s[room.name] = time.monotonic()
+            self.names.discard(room.name)
+
+    def _report(self) -> None:
+        report = self._engine.call("report")
+        if not self.is_gone:
+            self.board.take(report, self.worker.name)
+
+
+@contextlib.contextmanager
+def on_cluster(rooms: Sequence[Room], setup: Setup, board: Board, client: Any) -> Iterator[None]:
+    posts: dict[str, _Post] = {}
+    ended = threading.Event()
+
+    def supervise() -> None:
+        while not ended.is_set():
+            try:
+                present = workers(client)
+            except Unreachable:
+                present = []
+            for address, post in list(posts.items()):
+                if post.worker not in present or not post.is_alive():
+                    post.is_gone = True
+                    post.ended.set()
+                    del posts[address]
+            for worker in present:
+                if worker.address not in posts:
+                    posts[worker.address] = _Post(client, worker, setup, board)
+                    posts[worker.address].start()
+            # Pinned rooms go first, so that the others even out the load.
+            for room in sorted(rooms, key=lambda room: room.worker is None):
+                _place(room, list(posts.values()), board)
+            ended.wait(5 * _POLL_S)
+
+    supervisor = threading.Thread(target=supervise, daemon=True)
+    supervisor.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        supervisor.join(10)
+        for post in list(posts.values()):
+            post.ended.set()
+        for post in list(posts.values()):
+            post.join(10)
+
+
+def _place(room: Room, posts: list[_Post], board: Board) -> None:
+    if any(room.name in post.names for post in posts):
+        return
+    allowed = [post for post in posts if room.worker is None or room.worker in post.worker]
+    if not allowed:
+        wanted = "a worker" if room.worker is None else f"the worker {room.worker}"
+        board.set_offline(room.name, f"Waiting for {wanted} to join the cluster.")
+    elif willing := [post for post in allowed if time.monotonic() - post.refused_s.get(room.name, -1e9) > _RETRY_S]:
+        post = min(willing, key=lambda post: (room.name in post.refused_s, len(post.names)))
+        post.names.add(room.name)
+        post.new.put(room)

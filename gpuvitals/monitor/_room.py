@@ -1,0 +1,151 @@
+"""One room through all the runs of its radar."""
+
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from gpuvitals._errors import InputError
+from gpuvitals._settings import Settings
+from gpuvitals.hw._feed import Counters, Delivery, Feed
+from gpuvitals.io._growing_store import GrowingStore
+from gpuvitals.kernels._interface import Kernels
+from gpuvitals.monitor._run import Due, Run
+from gpuvitals.monitor._subjects import Reading
+from gpuvitals.monitor._view import ENDED, SILENT, STARTING, RoomView
+from gpuvitals.signal._tracks import Evidence
+
+RUN_MARK = "~"
+_SILENT_S = 3.0
+_MOST_BACKLOG = 30
+"""Further windows wait in the feed, which holds its source back or counts what it drops."""
+_GRAVEST = ("apnea", "gap", "motion", "ok", "absent")
+
+
+class Settled(NamedTuple):
+    room: str
+    run: int
+    reading: Reading
+    room_time_s: float
+    clock_s: float
+    """Unix time of the window's centre, if the radar runs in real time."""
+
+
+def recording_name(room: str, run: int) -> str:
+    return room if run == 1 else f"{room}{RUN_MARK}{run}"
+
+
+def blank_view(name: str, state: str, diagnosis: str | None, hop_s: float) -> RoomView:
+    counts = {"frames": 0, "skipped_windows": 0, "restarts": 0} | vars(Counters())
+    unknown = dict.fromkeys(("time_s", "age_s", "delay_s", "worker"))
+    named = {"name": name, "state": state, "diagnosis": diagnosis}
+    return named | counts | unknown | {"hop_s": hop_s, "waveform_rate_hz": 0.0, "subjects": []}  # type: ignore[return-value]
+
+
+class LiveRoom:
+    def __init__(self, name: str, feed: Feed, last_run: int, settings: Settings, frames_folder: Path | None) -> None:
+        self.name, self.feed, self.number = name, feed, last_run
+        self.run: Run | None = None
+        self.settled: list[Settled] = []
+        self.delays_s: list[float] = []
+        self.skipped_windows = 0
+        self.store_fault: str | None = None
+        self._settings, self._frames_folder = settings, frames_folder
+        self._store: GrowingStore | None = None
+        self._waiting: list[Delivery] = []
+        self._feed_run: int | None = None
+        self._fault: str | None = None
+        self._frames, self._restarts = 0, -1
+        self._earlier_s = self._began_s = self._run_s = 0.0
+        self._heard_s, self._delay_s = time.monotonic(), 0.0
+
+    @property
+    def backlog(self) -> int:
+        return self.run.backlog if self.run else 0
+
+    @property
+    def has_ended(self) -> bool:
+        return self.feed.has_ended and not self._waiting and not self.backlog
+
+    def receive(self, now_s: float) -> None:
+        if not self._waiting and self.backlog < _MOST_BACKLOG:
+            self._waiting = self.feed.take()
+        while self._waiting and (self._waiting[0].run == self._feed_run or not self.backlog):
+            self._add(self._waiting.pop(0))
+            self._heard_s = now_s
+        if self.run and not self.backlog and now_s - self._heard_s > _SILENT_S and self.feed.diagnosis():
+            self._keep(self.run.settle())
+        self._save(now_s)
+
+    def _add(self, delivery: Delivery) -> None:
+        if delivery.run != self._feed_run:
+            self._begin(delivery)
+        self._frames += len(delivery.frames.valid)
+        if self.run:
+            self.run.add(delivery)
+        if self._store:
+            self._store.add(delivery.first, delivery.frames)
+
+    def _begin(self, delivery: Delivery) -> None:
+        self.end_run()
+        self._feed_run, self._restarts, self.number = delivery.run, self._restarts + 1, self.number + 1
+        duration_s = (delivery.first + len(delivery.frames.valid)) / delivery.radar.frame_rate_hz
+        began_s = time.time() - (time.monotonic() - delivery.arrived_s) - duration_s
+        # The pause between two runs counts toward the room's time.
+        self._earlier_s += max(began_s - self._began_s - self._run_s, 0) if self._restarts else 0
+        self._began_s = began_s
+        if self._frames_folder:
+            while (path := self._frames_folder / f"{recording_name(self.name, self.number)}.zarr").exists():
+                self.number += 1
+            self._store = GrowingStore(path, delivery.radar, delivery.packing, delivery.frames.words, began_s)
+        try:
+            self.run, self._fault = Run(delivery, self._settings), None
+        except InputError as error:
+            self._fault = str(error)
+
+    def end_run(self, fault: str | None = None) -> None:
+        if self.run:
+            self._keep(self.run.settle())
+            self._run_s = self.run.received / self.run.plan.radar.frame_rate_hz
+            self._earlier_s += self._run_s
+        self.run, self._fault = None, fault
+        if fault is None:
+            self._save(None)
+            self._store = None
+
+    def _save(self, now_s: float | None) -> None:
+        try:
+            if self._store and self._store.save(now_s):
+                self.store_fault = None
+        except OSError as error:
+            self.store_fault = f"The frames of {self.name} cannot be saved: {error.strerror or error}."
+
+    def link(self, kernels: Kernels, due: Due, evidence: Evidence) -> None:
+        if self.run:
+            self._keep(self.run.link(kernels, due, evidence))
+            self._delay_s = time.monotonic() - due.arrived_s
+            self.delays_s.append(self._delay_s)
+
+    def _keep(self, readings: list[Reading]) -> None:
+        self.settled += [
+            Settled(self.name, self.number, one, self._earlier_s + one.time_s, self._began_s + one.time_s)
+            for one in readings
+        ]
+
+    def view(self, now_s: float) -> RoomView:
+        latest, diagnosis = self.run and self.run.latest, self._fault or self.feed.diagnosis()
+        view = blank_view(self.name, STARTING, diagnosis, self.run.plan.hop_s if self.run else self._settings.hop_s)
+        view.update(vars(self.feed.counters))  # type: ignore[typeddict-item]
+        view.update(
+            {"frames": self._frames, "skipped_windows": self.skipped_windows, "restarts": max(self._restarts, 0)}
+        )
+        if self.run and latest:
+            view.update({"time_s": self._earlier_s + latest.time_s, "waveform_rate_hz": self.run.waveform_rate_hz})
+            view.update({"age_s": round(now_s - latest.arrived_s, 3), "delay_s": round(self._delay_s, 3)})
+        if self.has_ended:
+            view["state"] = ENDED
+        elif self._fault or (diagnosis and not self.backlog and now_s - self._heard_s > _SILENT_S):
+            view["state"] = SILENT
+        elif latest:
+            view["subjects"] = latest.subjects
+            view["state"] = min((subject["state"] for subject in latest.subjects), key=_GRAVEST.index)
+        return view

@@ -1,0 +1,92 @@
+"""From a room's recent tracks to what is shown and written of its people."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuvitals.monitor._view import SubjectView
+from gpuvitals.signal._tracks import APNEA, DECIMALS, OK, STATES, Track
+
+_SAME_PLACE_M = 0.5
+
+
+class Reading(NamedTuple):
+    """A row of rates.csv, less its recording."""
+
+    subject: int
+    time_s: float
+    state: str
+    range_m: float | None
+    angle_deg: float | None
+    breathing_per_min: float | None
+    breathing_quality: float | None
+    heart_bpm: float | None
+    heart_quality: float | None
+
+
+class Numbering:
+    """Tracks come nearest first, so a newcomer would otherwise take the number of somebody farther away."""
+
+    def __init__(self) -> None:
+        self._places: dict[int, complex] = {}
+
+    def numbered(self, tracks: list[Track]) -> dict[int, Track]:
+        places = [_place(track) for track in tracks]
+        pairs = sorted(
+            (abs(place - known), row, number)
+            for row, place in enumerate(places)
+            for number, known in self._places.items()
+            if abs(place - known) < _SAME_PLACE_M
+        )
+        rows: dict[int, int] = {}
+        for _, row, number in pairs:
+            if number not in rows and row not in rows.values():
+                rows[number] = row
+        for row in sorted(set(range(len(tracks))) - set(rows.values())):
+            rows[next(number for number in itertools.count() if number not in rows)] = row
+        self._places = {number: places[row] for number, row in rows.items()}
+        return {number: tracks[row] for number, row in sorted(rows.items())}
+
+
+def _place(track: Track) -> complex:
+    seen = np.flatnonzero(~np.isnan(track.range_m))
+    if not len(seen):
+        return complex(math.nan)
+    angle = math.radians(track.angle_deg[seen[-1]])
+    return track.range_m[seen[-1]] * (1 if math.isnan(angle) else complex(math.cos(angle), math.sin(angle)))
+
+
+def readings(tracks: dict[int, Track], window: int, time_s: float) -> list[Reading]:
+    return [
+        Reading(number, time_s, STATES[track.state[window]], *(_value(track, name, window) for name in DECIMALS))
+        for number, track in tracks.items()
+    ]
+
+
+def subject_views(tracks: dict[int, Track], settled: int, samples: slice) -> list[SubjectView]:
+    """The state and the place are the newest window's. The rates are a settled one's, if that state allows any."""
+    views = []
+    for number, track in tracks.items():
+        state, waveform = track.state[-1], track.displacement_mm[samples].astype(float).round(3).tolist()
+        breathes, beats = state == OK, state in (OK, APNEA)
+        views.append(
+            SubjectView(
+                subject=number,
+                state=STATES[state],
+                range_m=_value(track, "range_m", -1),
+                angle_deg=_value(track, "angle_deg", -1),
+                breathing_per_min=_value(track, "breathing_per_min", settled) if breathes else None,
+                breathing_quality=_value(track, "breathing_quality", settled) if breathes else 0.0,
+                heart_bpm=_value(track, "heart_bpm", settled) if beats else None,
+                heart_quality=_value(track, "heart_quality", settled) if beats else 0.0,
+                displacement_mm=[value if value == value else None for value in waveform],
+            )
+        )
+    return views
+
+
+def _value(track: Track, name: str, window: int) -> float | None:
+    value = float(getattr(track, name)[window])
+    return round(value, DECIMALS[name]) + 0.0 if math.isfinite(value) else None

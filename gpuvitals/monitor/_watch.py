@@ -1,0 +1,41 @@
+"""A whole monitor: its rooms, its output folder and its page."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from gpuvitals._errors import InputError
+from gpuvitals._settings import Settings, one_of
+from gpuvitals.cluster._executor import connected, thread_count
+from gpuvitals.devices._choice import BACKENDS, choose
+from gpuvitals.io._rooms import read_rooms
+from gpuvitals.monitor import _placing
+from gpuvitals.monitor._board import Board
+from gpuvitals.monitor._engine import Setup
+from gpuvitals.monitor._log import opened_log
+from gpuvitals.monitor._room import RUN_MARK
+
+
+@contextlib.contextmanager
+def watching(
+    rooms_file: Path,
+    out: Path,
+    settings: Settings,
+    *,
+    save_frames: bool = False,
+    backend: str = "auto",
+    scheduler: str = "threads",
+    workers: int | None = None,
+) -> Iterator[Board]:
+    rooms = read_rooms(rooms_file)
+    if marked := [room.name for room in rooms if RUN_MARK in room.name]:
+        raise InputError(f"The room {marked[0]!r} needs a name without {RUN_MARK}, which numbers a radar's runs.")
+    one_of("back end", backend, BACKENDS)
+    thread_count(workers)
+    if scheduler == "threads":
+        choose(backend)
+    setup = Setup(settings, backend, out.absolute() / "frames" if save_frames else None)
+    with opened_log(out) as log, connected(scheduler, workers, wait=False) as client:
+        board = Board([room.name for room in rooms], settings.hop_s, log)
+        with _placing.here(rooms, setup, board) if client is None else _placing.on_cluster(rooms, setup, board, client):
+            yield board
