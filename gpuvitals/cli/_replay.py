@@ -1,2 +1,71 @@
-def replay() -> None:
-    raise NotImplementedError
+"""The command `replay`. What it needs is imported when it runs, so that help is quick."""
+
+import contextlib
+import sys
+from typing import Annotated
+
+import typer
+
+from gpuvitals._errors import InputError
+from gpuvitals.cli._options import Radar, Read
+
+
+def replay(
+    capture: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[INPUT]", help="A capture or a store. Without it, a simulated room; its .cfg is printed."
+        ),
+    ] = None,
+    to: Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the samples go.")] = "127.0.0.1:4098",
+    card: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Answer the card's commands here, and wait for its start.")
+    ] = None,
+    speed: Annotated[float, typer.Option(metavar="FACTOR", help="Of real time.")] = 1.0,
+    loss: Annotated[float, typer.Option(metavar="0..1", help="The share of packets to leave out.")] = 0.0,
+    reorder: Annotated[float, typer.Option(metavar="0..1", help="The share of packets to send late.")] = 0.0,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Chooses those packets.")] = 0,
+    loop: Annotated[bool, typer.Option("--loop", help="Go on from the first frame after the last.")] = False,
+    radar: Radar = None,
+    read: Read = None,
+) -> None:
+    """Send a recording over UDP as a DCA1000 would."""
+    from gpuvitals.hw._replay import Stream, send
+    from gpuvitals.hw._scenes import scene_tape, scenes_cfg
+    from gpuvitals.hw._stand_in import StandInCard
+    from gpuvitals.hw._tape import recorded_tape
+    from gpuvitals.io._address import parsed_address
+    from gpuvitals.io._options import parsed_options
+    from gpuvitals.io._wording import counted
+
+    target, commands = parsed_address(to, "--to"), None if card is None else parsed_address(card, "--card")
+    if commands == target:
+        raise InputError(f"--card and --to are both {target}. Give the commands a port of their own.")
+    if capture is None and (radar or read):
+        raise InputError("--radar and --read describe a recording. Name one, or leave them out for a simulated room.")
+    if capture is None:
+        tape, how = scene_tape("steady"), "as the printed .cfg lays it out"
+    else:
+        tape, how = recorded_tape(capture, radar, parsed_options(read))
+    stream = Stream(tape, target, speed, loss, reorder, seed, loop)
+    stand_in = StandInCard(commands, stream) if commands else None
+    if capture is None:
+        print(scenes_cfg(), end="", flush=True)
+
+    def announce() -> None:
+        length = f"{tape.frames / tape.frame_rate_hz:g} s{', over and over,' if loop else ''}"
+        _say(f"Sending {length} of {capture or 'a simulated room'} to {target} at {speed:g} times real time, {how}")
+
+    with contextlib.suppress(KeyboardInterrupt):
+        if stand_in:
+            _say(f"Waiting on {commands} for the start command")
+            stand_in.serve(on_start=announce)
+        else:
+            announce()
+            send([stream])
+    sent = counted(stream.sent_packets, "packet")
+    _say(f"Sent {sent}, {stream.late_packets:,} of them late, and left out {stream.lost_packets:,}")
+
+
+def _say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)

@@ -1,0 +1,105 @@
+"""Commands to a DCA1000."""
+
+import ipaddress
+import struct
+import threading
+import time
+from collections.abc import Callable
+
+from gpuvitals.hw._sockets import bound, next_datagram, resolved
+from gpuvitals.hw._wire import Command, parsed_reply, request
+from gpuvitals.io._address import ANY_HOST, Address
+from gpuvitals.io._ti_config import TiConfig
+
+REPLY_S = 0.5
+_SLICE_S = 0.05
+_MOST_WAITING = 256
+# Packets of 1470 bytes, 25 µs apart in ticks of 8 ns.
+_PACKETS = struct.pack("<3H", 1470, 25 * 125, 0)
+
+
+class HardwareError(Exception):
+    """Worth another try. The message says what to check."""
+
+
+def reply_address(listen: Address, card: Address) -> Address:
+    """A card answers to the number of its own command port. A stand-in on this machine has that one already."""
+    is_here = card.host == listen.host or (listen.host == ANY_HOST and ipaddress.ip_address(card.host).is_loopback)
+    return Address(card.host, 0) if is_here else Address(listen.host, card.port)
+
+
+class Card:
+    def __init__(
+        self, listen: Address, address: Address, on_status: Callable[[int], None], closing: threading.Event
+    ) -> None:
+        self._address, self._on_status, self._closing = resolved(address), on_status, closing
+        self._socket = bound(reply_address(resolved(listen), self._address))
+        self._is_started = False
+
+    def configure(self, config: TiConfig) -> None:
+        self.ask(Command.CHECK)
+        # An earlier program may have left it recording. If not, it may refuse.
+        self._exchange(Command.STOP, tries=1)
+        self.ask(Command.RESET)
+        # After a reset or a new mode it can be deaf for a moment.
+        self.ask(Command.CHECK, tries=6)
+        # Raw mode, the lanes, capture, to Ethernet, the bits, and a time-out of 30 s.
+        self.ask(Command.CONFIGURE, bytes([1, 1 if config.lanes == 4 else 2, 1, 2, (config.bits - 10) // 2, 30]))
+        self.ask(Command.CHECK, tries=6)
+        self.ask(Command.SET_PACKETS, _PACKETS)
+
+    def start(self) -> None:
+        self._is_started = True
+        self.ask(Command.START)
+
+    def close(self) -> None:
+        with self._socket:
+            if self._is_started:
+                self._exchange(Command.STOP, tries=2, is_last=True)
+
+    def answers(self) -> bool:
+        return self._exchange(Command.CHECK, tries=1) is not None
+
+    def poll(self) -> None:
+        """Pass on what the card has said unasked."""
+        self._socket.setblocking(False)
+        for _ in range(_MOST_WAITING):
+            if (datagram := next_datagram(self._socket)) is None:
+                return
+            self._understood(datagram)
+
+    def ask(self, command: Command, payload: bytes = b"", tries: int = 3) -> None:
+        status, name = self._exchange(command, payload, tries), command.name.lower().replace("_", " ")
+        if status is None:
+            raise HardwareError(
+                f'The card at {self._address} does not answer the command "{name}". Check its power, its Ethernet '
+                "cable, its address, and that no firewall drops UDP."
+            )
+        if status:
+            raise HardwareError(
+                f'The card at {self._address} refused the command "{name}". '
+                "Check that its switches allow configuration by software, and turn it off and on."
+            )
+
+    def _exchange(self, command: Command, payload: bytes = b"", tries: int = 3, is_last: bool = False) -> int | None:
+        self.poll()
+        self._socket.settimeout(_SLICE_S)
+        for _ in range(tries):
+            if self._closing.is_set() and not is_last:
+                break
+            try:
+                self._socket.sendto(request(command, payload), self._address)
+            except OSError:
+                return None
+            deadline_s = time.monotonic() + REPLY_S
+            while time.monotonic() < deadline_s and (is_last or not self._closing.is_set()):
+                said = self._understood(next_datagram(self._socket) or b"")
+                if said and said[0] == command:
+                    return said[1]
+        return None
+
+    def _understood(self, datagram: bytes) -> tuple[int, int] | None:
+        said = parsed_reply(datagram)
+        if said and said[0] == Command.STATUS:
+            self._on_status(said[1])
+        return said

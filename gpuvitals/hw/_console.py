@@ -1,0 +1,102 @@
+"""The command line of TI's demo firmware, on the radar's serial port."""
+
+import contextlib
+import importlib.util
+import re
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+from gpuvitals._errors import InputError
+from gpuvitals.hw._card import HardwareError
+from gpuvitals.io._text import read_description
+
+REPLY_S = 3.0
+_PARTING_S = 1.0
+_SLICE_S = 0.05
+_MOST_REPLY_CHARACTERS = 4096
+_FAILURE = r"^Error\b.*|^.*not recognized.*"
+# Firmwares differ in their prompts, but all end in ">".
+_ANSWERED = re.compile(rf"(^Done|{_FAILURE})(?s:.*)>\s*\Z", re.MULTILINE)
+
+
+class Console:
+    def __init__(self, port: str, cfg: Path, closing: threading.Event) -> None:
+        if importlib.util.find_spec("serial") is None:
+            raise InputError('A serial port needs pyserial. Install it with: pip install "gpuvitals[monitor]"')
+        self._port, self._cfg, self._closing = port, cfg, closing
+        self._lines = _configuration(cfg)
+        self._serial: Any = None
+        self._is_started = False
+
+    def stop(self) -> None:
+        """Opens the port anew, since the radar may have been unplugged."""
+        import serial
+
+        self._hang_up()
+        try:
+            self._serial = serial.Serial(self._port, 115200, timeout=_SLICE_S, write_timeout=REPLY_S, exclusive=True)
+        except (OSError, ValueError) as error:
+            raise HardwareError(
+                f"The serial port {self._port} cannot be opened ({getattr(error, 'strerror', None) or error}). "
+                "Check the USB cable, the port's name, your right to use it, and that no other program has it."
+            ) from None
+        self._say("sensorStop")
+
+    def configure(self) -> None:
+        for line in self._lines:
+            self._say(line)
+
+    def start(self) -> None:
+        self._is_started = True
+        self._say("sensorStart")
+
+    def close(self) -> None:
+        if self._is_started and self._serial:
+            with contextlib.suppress(HardwareError):
+                self._say("sensorStop", is_last=True)
+        self._hang_up()
+
+    def _hang_up(self) -> None:
+        if self._serial:
+            with contextlib.suppress(OSError):
+                self._serial.close()
+        self._serial = None
+
+    def _say(self, line: str, is_last: bool = False) -> None:
+        answer, deadline_s = "", time.monotonic() + (_PARTING_S if is_last else REPLY_S)
+        try:
+            self._serial.read(self._serial.in_waiting)
+            if is_last or not self._closing.is_set():
+                self._serial.write(line.encode("ascii", "replace") + b"\n")
+            while not _ANSWERED.search(answer) and time.monotonic() < deadline_s:
+                if self._closing.is_set() and not is_last:
+                    break
+                more = self._serial.read(self._serial.in_waiting or 1).decode("ascii", "replace")
+                answer = (answer + more.replace("\r", "\n"))[-_MOST_REPLY_CHARACTERS:]
+        except OSError as error:
+            raise HardwareError(f"The serial port {self._port} failed ({error}). Check the USB cable.") from None
+        if failure := re.search(_FAILURE, answer, re.MULTILINE):
+            raise HardwareError(
+                f"The radar on {self._port} refused {line!r}: {failure[0][:200]}. Check that {self._cfg.name} suits "
+                "its firmware. Some changes need the radar to be turned off and on."
+            )
+        if not re.search("^Done", answer, re.MULTILINE):
+            seen = f"answers {line!r} with {answer.strip()[-60:]!r}" if answer.strip() else f"does not answer {line!r}"
+            raise HardwareError(
+                f"The radar on {self._port} {seen}. Check that this is its command port, usually the lower of the "
+                "two, and that it runs the demo firmware of TI's SDK."
+            )
+
+
+def _configuration(cfg: Path) -> list[str]:
+    """The lines between stopping and starting."""
+    if cfg.suffix.casefold() != ".cfg":
+        raise InputError(f"Only a .cfg can be sent to a radar, and {cfg.name} is none. Name one, or leave out serial.")
+    commands = [re.split(r"[%#]|//", line)[0].split() for line in read_description(cfg).split("\n")]
+    commands = [words for words in commands if words and words[0].casefold() not in ("sensorstart", "sensorstop")]
+    names = [words[0].casefold() for words in commands]
+    if "lvdsstreamcfg" not in names:
+        raise InputError(f"With {cfg.name} the radar would send the card nothing. Add the line lvdsStreamCfg -1 0 1 0.")
+    return ["flushCfg"] * ("flushcfg" not in names) + [" ".join(words) for words in commands]

@@ -1,0 +1,150 @@
+"""A capture that a recorder is still writing."""
+
+import itertools
+import time
+from collections.abc import Generator, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from gpuvitals._errors import InputError
+from gpuvitals.hw._feed import Delivery
+from gpuvitals.hw._pulled_feed import AHEAD_BYTES, AHEAD_S, PulledFeed
+from gpuvitals.hw._ti import room_config, run_layout, stated_layout
+from gpuvitals.io._files import changed, first_bytes, reading
+from gpuvitals.io._pcap import is_trace
+from gpuvitals.io._rooms import Room
+from gpuvitals.io._ti_contents import refuse_other_contents
+from gpuvitals.io._ti_parts import capture_parts
+from gpuvitals.io._ti_records import has_packet_headers
+from gpuvitals.io._ti_source import Dca1000Source, packing_of
+from gpuvitals.io._ti_stream import PACKET_BYTES, PlainStream, stamped
+
+POLL_S = 0.1
+SILENCE_S = 3.0
+_OPENING_S = 1.0
+"""Of frames, from which to tell the word order."""
+_MARK_BYTES = 256
+
+
+class _CopiedStream(PlainStream):
+    """A map would kill the process when the file is cut short."""
+
+    def _joined(self, start: int, stop: int) -> np.ndarray:
+        data, at = bytearray(), 0
+        for path, size, _ in self.parts:
+            if (count := min(stop, at + size) - max(start, at)) > 0:
+                with reading(path), path.open("rb") as file:
+                    file.seek(max(start - at, 0))
+                    data += file.read(count)
+            at += size
+        if len(data) < stop - start:
+            raise changed(self.parts[0].path)
+        return np.frombuffer(data, np.uint8)
+
+    def marks(self, stop: int) -> bytes:
+        """The two ends of what has been read, which tell a file that was written anew from one that grew."""
+        ends = (0, min(_MARK_BYTES, stop)), (max(stop - _MARK_BYTES, 0), stop)
+        return b"".join(self._joined(*end).tobytes() for end in ends)
+
+
+class FileFeed(PulledFeed):
+    def __init__(self, room: Room) -> None:
+        super().__init__(room.name)
+        assert room.path is not None
+        self._room, self._path, self._config = room, room.path, room_config(room)
+        self._trouble: str | None = None
+        self._frames = self._size_bytes = 0
+        self._grew_s = self._read_s = time.monotonic()
+
+    def start(self) -> None:
+        if self._path.exists() and not self._path.is_file():
+            raise InputError(f"{self._path} is not a file. Set path to the .bin that the recorder writes.")
+        super().start()
+
+    def _deliveries(self) -> Generator[Delivery, None, None]:
+        run = 0
+        while not self._closing.is_set():
+            self._frames = 0
+            try:
+                yield from self._follow(run)
+            except InputError as error:
+                is_missing = not self._path.exists()
+                absence = f"{self._path} does not exist yet. Start the recorder, or check the path."
+                self._trouble = absence if is_missing else str(error)
+                self._closing.wait(POLL_S)
+            run += self._frames > 0
+
+    def _follow(self, run: int) -> Iterator[Delivery]:
+        """Until the file is another."""
+        config, rate_hz = self._config, self._config.radar.frame_rate_hz
+        step = max(min(int(AHEAD_S * rate_hz), AHEAD_BYTES // config.frame_bytes) // 4, 1)
+        layout, identity, marks = stated_layout(config), _identity(self._path), b""
+        while not self._closing.is_set():
+            stream, first = self._stream(), self._frames
+            stop = min(stream.end_byte // config.frame_bytes, first + step)
+            is_opening = not first and stop < min(_OPENING_S * rate_hz, step)
+            is_ready = stop > first and not (is_opening and time.monotonic() - self._grew_s < _OPENING_S)
+            if is_ready:
+                frames = Dca1000Source(stream, 0, stop, config.loops, layout, config.bits).read(first, stop)
+                new_marks = stream.marks(stop * config.frame_bytes)
+            if stop < first or identity != _identity(self._path) or marks != stream.marks(first * config.frame_bytes):
+                return
+            if not is_ready:
+                self._trouble = None
+                self._closing.wait(POLL_S)
+                continue
+            if not first:
+                _refuse_other_files(self._path)
+                layout = run_layout(self._room, config, frames.words)
+            if not frames.valid.all():
+                self._count_lost(stream, first * config.frame_bytes, stop * config.frame_bytes)
+            self._frames, marks, self._trouble = stop, new_marks, None
+            yield Delivery(config.radar, packing_of(layout), run, first, frames, time.monotonic())
+            self._read_s = time.monotonic()
+
+    def _stream(self) -> _CopiedStream:
+        parts = [stamped(path) for path in capture_parts(self._path)[0]]
+        # Parts that are older than the one before them are left from another capture.
+        fresh = itertools.takewhile(lambda pair: pair[0].modified_ns <= pair[1].modified_ns, itertools.pairwise(parts))
+        stream = _CopiedStream((parts[0], *(later for _, later in fresh)))
+        if stream.end_byte != self._size_bytes:
+            self._size_bytes, self._grew_s = stream.end_byte, time.monotonic()
+        return stream
+
+    def _count_lost(self, stream: _CopiedStream, start: int, stop: int) -> None:
+        self.counters.lost_packets += int((stream.read(start, stop).gaps[:, 0] >= 0).sum())
+
+    def _silence(self) -> str | None:
+        now_s, config = time.monotonic(), self._config
+        if self._trouble:
+            return self._trouble
+        if not self._frames:
+            return (
+                f"{self._path.name} holds {self._size_bytes:,} bytes so far, and a frame has {config.frame_bytes:,}. "
+                "Check that the recorder and the radar are running."
+            )
+        if now_s - self._read_s < max(SILENCE_S, 3 / config.radar.frame_rate_hz):
+            return None
+        if self._frames == config.frames:
+            return f"{self._path.name} holds all {config.frames:,} frames of {config.name}. Waiting for a new file."
+        return (
+            f"{self._path.name} stopped growing {now_s - self._grew_s:.0f} s ago. "
+            "Check that the recorder and the radar are running, and that the disk is not full."
+        )
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    with reading(path):
+        status = path.stat()
+    return status.st_dev, status.st_ino
+
+
+def _refuse_other_files(path: Path) -> None:
+    head = first_bytes(path, 2 * PACKET_BYTES)
+    refuse_other_contents(path, head)
+    if is_trace(head) or has_packet_headers(head):
+        raise InputError(
+            f"{path.name} holds packets with their headers, and only plain samples can be followed. "
+            'Let the card send to the monitor, with source = "dca1000".'
+        )

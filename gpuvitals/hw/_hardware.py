@@ -1,0 +1,96 @@
+"""Starting a room's card and radar in the background, and keeping them running."""
+
+import threading
+import time
+from typing import Protocol
+
+from gpuvitals.hw._card import Card, HardwareError
+from gpuvitals.hw._console import Console
+from gpuvitals.hw._wire import Status
+from gpuvitals.io._rooms import Room
+from gpuvitals.io._ti_config import TiConfig
+
+RETRY_S = 2.0
+RESTART_S = 10.0
+"""Of silence, after which all is started again."""
+_CHECK_S = 0.4
+_POLL_S = 0.1
+
+
+class Stream(Protocol):
+    @property
+    def heard_s(self) -> float:
+        """Until when the packets so far show that the radar runs."""
+        ...
+
+    def on_status(self, status: int) -> None: ...
+
+    def on_radar_start(self) -> None: ...
+
+
+class Hardware:
+    def __init__(self, room: Room, config: TiConfig, stream: Stream) -> None:
+        self._room, self._config, self._stream = room, config, stream
+        self._closing = threading.Event()
+        self._console = Console(room.serial, room.radar, self._closing) if room.serial else None
+        self._card: Card | None = None
+        self._thread = threading.Thread(target=self._run, name=f"gpuvitals-hardware-{room.name}", daemon=True)
+        self._is_complete = False
+        self.fault: str | None = None
+
+    def start(self) -> None:
+        if self._room.card and self._room.listen:
+            self._card = Card(self._room.listen, self._room.card, self._on_status, self._closing)
+        self._thread.start()
+
+    def close(self) -> None:
+        self._closing.set()
+        if self._thread.is_alive():
+            self._thread.join()
+
+    def _run(self) -> None:
+        try:
+            while not self._closing.is_set():
+                try:
+                    self._bring_up()
+                    self.fault = None
+                    self._watch()
+                except HardwareError as error:
+                    self.fault = f"{error} Trying again."
+                    self._closing.wait(RETRY_S)
+        finally:
+            for part in (self._console, self._card):
+                if part:
+                    part.close()
+
+    def _bring_up(self) -> None:
+        """The card starts before the radar, since nothing else marks where a frame begins."""
+        if self._console:
+            self._console.stop()
+        if self._card:
+            self._card.configure(self._config)
+        if self._console:
+            self._console.configure()
+            self._stream.on_radar_start()
+        self._is_complete = False
+        if self._card:
+            self._card.start()
+        if self._console:
+            self._console.start()
+
+    def _watch(self) -> None:
+        """Returns when all should be started again."""
+        started_s = time.monotonic()
+        while not self._closing.wait(_POLL_S):
+            if self._card:
+                self._card.poll()
+            # A configuration with a number of frames is run once, and again only for a card that went away.
+            if self._config.frames and self._card and self._is_complete:
+                if self._closing.wait(_CHECK_S) or not self._card.answers():
+                    return
+            elif time.monotonic() - max(started_s, self._stream.heard_s) > RESTART_S:
+                return
+
+    def _on_status(self, status: int) -> None:
+        self._is_complete |= bool(status & Status.COMPLETE)
+        self._stream.on_status(status)

@@ -1,0 +1,90 @@
+"""A feed whose source can wait: it is read in a thread of its own, no faster than its frames are taken."""
+
+import contextlib
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Generator
+
+import numpy as np
+
+from gpuvitals._errors import InputError
+from gpuvitals._recording import Frames
+from gpuvitals.hw._feed import Counters, Delivery
+
+AHEAD_S = 30.0
+AHEAD_BYTES = 32 << 20
+_PARTING_S = 2.0
+
+
+class PulledFeed(ABC):
+    def __init__(self, name: str) -> None:
+        self.counters = Counters()
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._run, name=f"gpuvitals-feed-{name}", daemon=True)
+        self._taken = threading.Condition()
+        self._waiting: list[Delivery] = []
+        self._fullness = 0.0
+        self._is_over = False
+        self._failure: str | None = None
+
+    @abstractmethod
+    def _deliveries(self) -> Generator[Delivery, None, None]: ...
+
+    @abstractmethod
+    def _silence(self) -> str | None: ...
+
+    def _explain(self, error: BaseException) -> str:
+        return str(error) if isinstance(error, InputError) else f"Reading failed: {error!r}."
+
+    @property
+    def has_ended(self) -> bool:
+        return self._is_over and not self._waiting
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def take(self) -> list[Delivery]:
+        with self._taken:
+            waiting, self._waiting, self._fullness = self._waiting, [], 0.0
+            self._taken.notify()
+        groups: list[list[Delivery]] = []
+        for before, delivery in zip([None, *waiting], waiting, strict=False):
+            if not before or (before.run, before.first + len(before.frames.valid)) != (delivery.run, delivery.first):
+                groups.append([])
+            groups[-1].append(delivery)
+        return [_joined(group) for group in groups]
+
+    def diagnosis(self) -> str | None:
+        return self._failure or (None if self._waiting else self._silence())
+
+    def close(self) -> None:
+        self._closing.set()
+        with self._taken:
+            self._taken.notify()
+        # A source that hangs is left behind.
+        if self._thread.is_alive():
+            self._thread.join(_PARTING_S)
+
+    def _run(self) -> None:
+        try:
+            with contextlib.closing(self._deliveries()) as deliveries:
+                for delivery in deliveries:
+                    words = delivery.frames.words
+                    share = max(len(words) / delivery.radar.frame_rate_hz / AHEAD_S, words.nbytes / AHEAD_BYTES)
+                    with self._taken:
+                        self._waiting.append(delivery)
+                        self._fullness += share
+                        self._taken.wait_for(lambda: self._fullness < 1 or self._closing.is_set())
+                    if self._closing.is_set():
+                        return
+        except BaseException as error:
+            self._failure = self._explain(error)
+        finally:
+            self._is_over = True
+
+
+def _joined(group: list[Delivery]) -> Delivery:
+    if len(group) == 1:
+        return group[0]
+    words, valid = (np.concatenate(parts) for parts in zip(*(delivery.frames for delivery in group), strict=True))
+    return group[0]._replace(frames=Frames(words, valid), arrived_s=group[-1].arrived_s)

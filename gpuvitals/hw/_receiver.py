@@ -1,0 +1,80 @@
+"""The one thread that reads the sockets of all rooms. It runs while there are any."""
+
+import logging
+import selectors
+import socket
+import threading
+import time
+from typing import Protocol
+
+_TICK_S = 0.05
+_REST_S = 0.02
+_TURN_PACKETS = 256
+_BACKLOG_S = 1.0
+"""How far behind a socket is taken to be while it is never empty."""
+_FILLING_BYTES_PER_S = 200e6
+"""At which a gigabit link fills a socket's buffer, with the system's overhead."""
+
+_log = logging.getLogger("gpuvitals")
+
+
+class Listener(Protocol):
+    def drain(self, most_packets: int) -> bool:
+        """Whether the socket is now empty."""
+        ...
+
+    def tick(self, now_s: float) -> None: ...
+
+
+class _Receiver:
+    def __init__(self) -> None:
+        self.selector = selectors.DefaultSelector()
+        self.listeners: tuple[Listener, ...] = ()
+        self.rest_s = _REST_S
+
+    def run(self) -> None:
+        ticked_s = 0.0
+        with self.selector:
+            while self.listeners:
+                now_s = time.monotonic()
+                try:
+                    busy = {key.data for key, _ in self.selector.select(_TICK_S) if not key.data.drain(_TURN_PACKETS)}
+                    if now_s - ticked_s >= _TICK_S:
+                        ticked_s = now_s
+                        for listener in self.listeners:
+                            listener.tick(now_s - _BACKLOG_S * (listener in busy))
+                except Exception:
+                    # Such as a socket that was closed during the wait. The other rooms depend on this thread.
+                    _log.exception("The receiver met an error, and goes on.")
+                    busy = set()
+                # Waking for each packet would cost more than reading it.
+                if not busy:
+                    time.sleep(self.rest_s)
+
+
+_lock = threading.Lock()
+_receiver: _Receiver | None = None
+
+
+def add(udp: socket.socket, listener: Listener) -> None:
+    global _receiver
+    with _lock:
+        is_first = _receiver is None
+        receiver = _receiver = _receiver or _Receiver()
+        receiver.selector.register(udp, selectors.EVENT_READ, listener)
+        receiver.listeners += (listener,)
+        filling_s = udp.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) / _FILLING_BYTES_PER_S
+        receiver.rest_s = min(receiver.rest_s, filling_s / 2)
+        if is_first:
+            threading.Thread(target=receiver.run, name="gpuvitals-receiver", daemon=True).start()
+
+
+def remove(udp: socket.socket) -> None:
+    """Its listener may be called once more."""
+    global _receiver
+    with _lock:
+        assert _receiver is not None
+        gone = _receiver.selector.unregister(udp).data
+        _receiver.listeners = tuple(listener for listener in _receiver.listeners if listener is not gone)
+        if not _receiver.listeners:
+            _receiver = None

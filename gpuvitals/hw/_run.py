@@ -1,0 +1,127 @@
+"""One run of a radar: packets that belong together, put in order and cut into frames."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+from gpuvitals.hw._feed import Counters
+from gpuvitals.hw._wire import SEQUENCES
+from gpuvitals.io._ti_records import MOST_PAYLOAD_BYTES
+
+HOLD_S = 0.25
+"""How long frames wait behind a missing packet."""
+NEAR_PACKETS = 256
+"""One packet alone is believed only this far ahead."""
+_MOST_HELD_PACKETS = 1024
+_REMEMBERED_HOLES = 256
+
+
+class Packet(NamedTuple):
+    sequence: int
+    start: int
+    """Its place in the card's stream of bytes."""
+    payload: bytes
+    arrived_s: float
+
+
+def steps(earlier: int, later: int) -> int:
+    """From one sequence number to another, which may have wrapped round."""
+    return (later - earlier + SEQUENCES // 2) % SEQUENCES - SEQUENCES // 2
+
+
+def spans(packets: int, span_bytes: int) -> bool:
+    """Whether so many packets can hold so many bytes. Both are negative for a step back."""
+    return min(packets, packets * MOST_PAYLOAD_BYTES) <= span_bytes <= max(packets, packets * MOST_PAYLOAD_BYTES)
+
+
+class Run:
+    """Gives `emit` the number and bytes of whole frames. Frames that a lost packet touches are passed over."""
+
+    def __init__(
+        self, first: Packet, origin: int, frame_bytes: int, counters: Counters, emit: Callable[[int, bytes], None]
+    ) -> None:
+        """`origin` is any place in the stream where a frame begins."""
+        self._frame_bytes, self._counters, self._emit = frame_bytes, counters, emit
+        self.origin = first.start + (origin - first.start) % frame_bytes
+        self.sequence, self.start = first.sequence, first.start
+        """Of the packet that is due. Here the sequence number does not wrap."""
+        self._newest = self.sequence
+        """The number after the highest so far."""
+        self._held: dict[int, Packet] = {}
+        self._holes = deque([range(0, first.sequence)], _REMEMBERED_HOLES)
+        self._came_late: deque[int] = deque(maxlen=_REMEMBERED_HOLES)
+        self._advanced_s = first.arrived_s
+        self._frame, self._partial = 0, bytearray()
+
+    def lead(self, packet: Packet) -> int | None:
+        """How many packets it is ahead of the one due; None if its two counters disagree about that."""
+        lead = steps(self.sequence, packet.sequence)
+        return lead if spans(lead, packet.start - self.start) else None
+
+    def accept(self, packet: Packet, may_leap: bool = False) -> bool:
+        """False for one that is behind, far ahead or of another stream."""
+        lead = self.lead(packet)
+        if lead is None or lead < 0:
+            return False
+        sequence = self.sequence + lead
+        if sequence - self._newest > NEAR_PACKETS and not may_leap:
+            return False
+        if sequence in self._held:
+            self._counters.doubled_packets += 1
+        elif sequence < self._newest:
+            self._counters.late_packets += 1
+        else:
+            self._newest = sequence + 1
+        if lead:
+            self._held.setdefault(sequence, packet)
+            if len(self._held) > _MOST_HELD_PACKETS:
+                self._give_up()
+        else:
+            self._advanced_s = packet.arrived_s
+            self._advance(packet)
+        return True
+
+    def dismiss(self, packet: Packet) -> None:
+        """Count a packet that was not accepted."""
+        lead = self.lead(packet)
+        if lead is None or lead >= 0:
+            self._counters.bad_packets += 1
+        elif (sequence := self.sequence + lead) not in self._came_late and any(sequence in h for h in self._holes):
+            self._came_late.append(sequence)
+            self._counters.late_packets += 1
+        else:
+            self._counters.doubled_packets += 1
+
+    def release(self, now_s: float) -> None:
+        """Stop waiting for packets that are overdue."""
+        while self._held and now_s - max(next(iter(self._held.values())).arrived_s, self._advanced_s) >= HOLD_S:
+            self._give_up()
+
+    def _give_up(self) -> None:
+        sequence = min(self._held)
+        packet = self._held.pop(sequence)
+        if packet.start < self.start:
+            self._counters.bad_packets += 1
+            return
+        self._counters.lost_packets += sequence - self.sequence
+        self._holes.append(range(self.sequence, sequence))
+        self.sequence = sequence
+        self._frame = max(self._frame, -((self.origin - packet.start) // self._frame_bytes))
+        self._partial.clear()
+        self._advance(packet)
+
+    def _advance(self, packet: Packet) -> None:
+        while True:
+            self.sequence, self.start = self.sequence + 1, packet.start + len(packet.payload)
+            wanted = self.origin + self._frame * self._frame_bytes + len(self._partial)
+            self._partial += packet.payload[wanted - packet.start :]
+            if whole := len(self._partial) // self._frame_bytes:
+                self._emit(self._frame, bytes(self._partial[: whole * self._frame_bytes]))
+                del self._partial[: whole * self._frame_bytes]
+                self._frame += whole
+            if self.sequence not in self._held:
+                return
+            packet = self._held.pop(self.sequence)
+            if packet.start != self.start:
+                self._counters.bad_packets += 1
+                return

@@ -1,0 +1,68 @@
+"""The command port of a card that is only a replay."""
+
+import contextlib
+import threading
+from collections.abc import Callable
+
+from gpuvitals.hw._replay import END_OF_RECORD, Stream, send
+from gpuvitals.hw._sockets import DATAGRAM_BYTES, bound
+from gpuvitals.hw._wire import Command, parsed_request, reply
+from gpuvitals.io._address import Address
+
+_SLICE_S = 0.05
+_VERSION = 8 << 7 | 2
+_LAST_COMMAND = 0x0E
+
+
+class StandInCard:
+    """Sends its stream from the beginning at each start command, until a stop command or a reset."""
+
+    def __init__(self, address: Address, stream: Stream) -> None:
+        self._socket, self._stream = bound(address), stream
+        self._socket.settimeout(_SLICE_S)
+        self._started, self._stopped = threading.Event(), threading.Event()
+        self._lock = threading.Lock()
+        self._client = address
+
+    def serve(self, stop: threading.Event | None = None, on_start: Callable[[], None] = lambda: None) -> None:
+        """Until the whole stream has been sent."""
+        stop = stop or threading.Event()
+        answering = threading.Thread(target=self._answer, args=(stop,), daemon=True)
+        answering.start()
+        try:
+            while not stop.is_set():
+                self._started.wait(_SLICE_S)
+                with self._lock:
+                    stopped = self._stopped if self._started.is_set() else None
+                if stopped:
+                    on_start()
+                    if send([self._stream], stopped, says_end=False):
+                        self._socket.sendto(END_OF_RECORD, self._client)
+                        return
+        finally:
+            stop.set()
+            answering.join()
+            self._socket.close()
+
+    def _answer(self, stop: threading.Event) -> None:
+        while not stop.is_set():
+            with contextlib.suppress(OSError):
+                datagram, client = self._socket.recvfrom(DATAGRAM_BYTES)
+                if (command := parsed_request(datagram)) is not None:
+                    status = _VERSION if command == Command.READ_VERSION else int(not 0 < command <= _LAST_COMMAND)
+                    self._socket.sendto(reply(command, status), client)
+                    self._obey(command, Address(*client))
+        self._halt()
+
+    def _obey(self, command: int, client: Address) -> None:
+        if command in (Command.STOP, Command.RESET):
+            self._halt()
+        elif command == Command.START and not self._started.is_set():
+            with self._lock:
+                self._client, self._stopped = client, threading.Event()
+                self._started.set()
+
+    def _halt(self) -> None:
+        with self._lock:
+            self._started.clear()
+            self._stopped.set()

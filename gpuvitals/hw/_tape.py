@@ -1,0 +1,98 @@
+"""Frames as the bytes that a card would send."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from gpuvitals._errors import InputError
+from gpuvitals._radar import Fmcw
+from gpuvitals._recording import Frames, Recording
+from gpuvitals.hw._ti import stated_layout
+from gpuvitals.io._description import read_description_file, ti_description
+from gpuvitals.io._open import open_recording
+from gpuvitals.io._options import Options
+from gpuvitals.io._ti_config import TiConfig
+from gpuvitals.io._ti_source import Layout, packing_of
+
+_BLOCK_BYTES = 4 << 20
+
+
+class Tape:
+    """After its last frame it begins again. Streams may share one that fits a block; all others need their own."""
+
+    def __init__(self, frames: int, frame_bytes: int, frame_rate_hz: float, load: Callable[[int, int], Frames]) -> None:
+        self.frames, self.frame_bytes, self.frame_rate_hz, self._load = frames, frame_bytes, frame_rate_hz, load
+        self._block_frames = max(_BLOCK_BYTES // frame_bytes, 1)
+        self._first, self._data, self._lost = -1, b"", frozenset[int]()
+
+    @classmethod
+    def of_bytes(cls, data: bytes, frame_bytes: int, frame_rate_hz: float) -> "Tape":
+        rows = np.frombuffer(data, np.uint8).reshape(-1, 1, frame_bytes)
+        return cls(len(rows), frame_bytes, frame_rate_hz, lambda a, b: Frames(rows[a:b], np.ones(b - a, bool)))
+
+    def read(self, start: int, stop: int) -> tuple[bytes, list[int]]:
+        """With the numbers of the frames among these bytes that the recording lacks."""
+        data, lost = b"", []
+        while start < stop:
+            frame = start // self.frame_bytes
+            self._turn_to(frame % self.frames)
+            block_frame = frame - (frame % self.frames - self._first)
+            at = start - block_frame * self.frame_bytes
+            piece = self._data[at : at + stop - start]
+            data, start = data + piece, start + len(piece)
+            if self._lost:
+                lost += [n for n in range(frame, math.ceil(start / self.frame_bytes)) if n - block_frame in self._lost]
+        return data, lost
+
+    def _turn_to(self, frame: int) -> None:
+        first = frame - frame % self._block_frames
+        if first != self._first:
+            words, valid = self._load(first, min(first + self._block_frames, self.frames))
+            self._first, self._data, self._lost = first, words.tobytes(), frozenset(np.flatnonzero(~valid).tolist())
+
+
+def recorded_tape(path: str, radar: Path | None, options: Options) -> tuple[Tape, str]:
+    """Laid out as its configuration says, whatever a recorder did to it; and that layout in words."""
+    recording = open_recording(path, radar, options)
+    source, (frames, loops, channels, samples) = recording._source, recording.shape
+    if not isinstance(recording.radar, Fmcw) or not np.can_cast(source.dtype, np.int16) or not frames:
+        raise InputError(
+            f"{recording.name} does not hold frames of an FMCW radar's 16-bit integers, which is all that a DCA1000 "
+            'sends. To feed it to the monitor, yield its frames from a function, with source = "python".'
+        )
+    config = _config(recording, radar)
+    layout = stated_layout(config) if config else _plain_layout(recording)
+    packing, bits = packing_of(layout), config.bits if config else 16
+    fits = (packing.i.shape, layout.is_complex) == ((channels, samples), recording._is_complex)
+    if config and not (fits and config.loops == loops):
+        raise InputError(
+            f"{config.name} describes other frames than the {loops} loops x {channels} channels x {samples} samples "
+            f"of {recording.name}. Name its own configuration with --radar."
+        )
+    places = np.stack([packing.i] if packing.q is None else [packing.i, packing.q], axis=-1)
+
+    def load(start: int, stop: int) -> Frames:
+        words, valid = source.read(start, stop)
+        sent = np.zeros((stop - start, loops, layout.loop_words), "<u2")
+        sent[..., places] = source.packing.unpack(words).astype(np.uint16) & (1 << bits) - 1
+        return Frames(sent, valid)
+
+    how = f"as {config.name} lays it out" if config else f"on two lanes in the word order {layout.word_order}"
+    return Tape(frames, 2 * loops * layout.loop_words, recording.radar.frame_rate_hz, load), how
+
+
+def _config(recording: Recording, radar: Path | None) -> TiConfig | None:
+    given = read_description_file(radar) if radar else None
+    if "://" not in recording._path:
+        started = recording.start_time.replace(tzinfo=None) if recording.start_time else None
+        given = ti_description(Path(recording._path), given, started)
+    return given.ti if given else None
+
+
+def _plain_layout(recording: Recording) -> Layout:
+    _, _, channels, samples = recording.shape
+    if recording._is_complex and channels * samples % 2:
+        raise InputError(f"{recording.name} has an odd number of samples in all, which two lanes cannot carry.")
+    return Layout(2, 1, tuple(range(channels)), samples, recording._is_complex, q_first=False, is_reordered=False)

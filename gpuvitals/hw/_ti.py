@@ -1,0 +1,52 @@
+"""How a room's TI radar lays out its frames."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from gpuvitals._errors import InputError
+from gpuvitals.io._dca1000 import _refuse_other_layouts
+from gpuvitals.io._description import read_description_file
+from gpuvitals.io._rooms import Room
+from gpuvitals.io._ti_antennas import board_antennas
+from gpuvitals.io._ti_config import TiConfig
+from gpuvitals.io._ti_order import Glimpse, word_order
+from gpuvitals.io._ti_source import Layout
+
+_OPENING_WORDS = 1 << 19
+
+_log = logging.getLogger("gpuvitals")
+
+
+def room_config(room: Room) -> TiConfig:
+    config = read_description_file(room.radar).ti
+    if config is None:
+        raise InputError(
+            f"{room.radar.name} does not say how a DCA1000 lays out its samples. "
+            "Set radar to the .cfg that is sent to the radar, or to mmWave Studio's .mmwave.json."
+        )
+    _refuse_other_layouts(config)
+    if room.board:
+        antennas, _ = board_antennas(room.board, config.rx_mask, config.tx_masks)
+        config = replace(config, radar=replace(config.radar, antennas=antennas))
+    stated_layout(config, room.word_order)
+    return config
+
+
+def stated_layout(config: TiConfig, asked: str | None = None) -> Layout:
+    nothing = np.empty(0, np.int16)
+    return word_order(config.name, config, Glimpse(nothing, nothing), asked, may_be_reordered=False).layout
+
+
+def run_layout(room: Room, config: TiConfig, words: np.ndarray) -> Layout:
+    """From a run's first frames, which show a recorder's reordering but are too few to tell I from Q."""
+    opening = words.reshape(-1)[: max(_OPENING_WORDS, config.loop_bytes // 2)]
+    seen = word_order(room.name, config, Glimpse(opening, opening[:0]), room.word_order, room.source == "file").layout
+    layout = seen if room.word_order else replace(seen, q_first=config.q_first and config.is_complex)
+    if layout != seen:
+        _log.warning(
+            f"{room.name}: the echoes lie at the far end of the range, as they do when I and Q are swapped. "
+            f'If they should be near, set word_order = "{seen.word_order}" for this room.'
+        )
+    return layout

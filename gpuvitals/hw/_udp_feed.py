@@ -1,0 +1,180 @@
+"""A DCA1000 that sends to a socket of ours."""
+
+import logging
+import math
+import socket
+import threading
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from gpuvitals._recording import Frames
+from gpuvitals.hw import _receiver
+from gpuvitals.hw._backlog import Backlog, Piece
+from gpuvitals.hw._feed import Counters, Delivery
+from gpuvitals.hw._hardware import Hardware
+from gpuvitals.hw._pace import Pace
+from gpuvitals.hw._reassembler import Reassembler
+from gpuvitals.hw._sockets import bound, enlarge, reader
+from gpuvitals.hw._ti import room_config, run_layout
+from gpuvitals.hw._wire import HEADER, Command, Status, parsed_reply
+from gpuvitals.io._rooms import Room
+from gpuvitals.io._ti_source import packing_of, signed_words
+from gpuvitals.io._wording import counted
+from gpuvitals.kernels._packing import Packing
+
+SILENCE_S = 2.0
+_SOCKET_BYTES = 16 << 20
+_SOCKET_PACKETS = 1 << 15
+"""More than a socket's buffer holds."""
+_TROUBLES = {
+    Status.NO_LVDS_DATA: "no data from the radar",
+    Status.NO_HEADER: "data without the headers of multi mode",
+    Status.EEPROM_FAILURE: "a failure of its EEPROM",
+    Status.MODE_FAILURE: "a mode that it cannot set",
+    Status.MEMORY_FULL: "a full memory",
+    Status.LVDS_BUFFER_FULL: "a full LVDS buffer",
+}
+
+_log = logging.getLogger("gpuvitals")
+
+
+class UdpFeed:
+    has_ended = False
+    """A card can always start again."""
+
+    def __init__(self, room: Room) -> None:
+        assert room.listen is not None
+        self._room, self._listen, self._config = room, room.listen, room_config(room)
+        frame_bytes, frame_rate_hz = self._config.frame_bytes, self._config.radar.frame_rate_hz
+        self.counters = Counters()
+        self._backlog = Backlog(frame_bytes, frame_rate_hz, self.counters)
+        self._reassembler = Reassembler(frame_bytes, frame_rate_hz, self.counters, self._backlog.put)
+        self._pace = Pace(frame_bytes * frame_rate_hz, self._reassembler.patience_s)
+        self._hardware = Hardware(room, self._config, self) if room.card or room.serial else None
+        self._lock = threading.RLock()
+        """Over the socket and the reassembler."""
+        self._socket: socket.socket | None = None
+        self._read: Callable[[], bytes | None] = lambda: None
+        self._packings: dict[int, Packing] = {}
+        self._started_s, self._datagram_s = time.monotonic(), -math.inf
+        self._status, self._status_s = 0, -math.inf
+
+    def start(self) -> None:
+        self._socket = udp = bound(self._listen)
+        granted_bytes = enlarge(udp, max(_SOCKET_BYTES, 4 * min(self._config.frame_bytes, 1 << 26)))
+        if granted_bytes < 3 * self._config.frame_bytes:
+            _log.warning(
+                f"{self._room.name}: the system's buffer of {granted_bytes:,} bytes is small for frames of "
+                f"{self._config.frame_bytes:,}, so packets may be lost. On Linux, raise net.core.rmem_max."
+            )
+        self._read, self._started_s = reader(udp), time.monotonic()
+        _receiver.add(udp, self)
+        try:
+            if self._hardware:
+                self._hardware.start()
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        if self._hardware:
+            self._hardware.close()
+        with self._lock:
+            udp, self._socket, self._read = self._socket, None, lambda: None
+        if udp:
+            _receiver.remove(udp)
+            udp.close()
+
+    def take(self) -> list[Delivery]:
+        return [self._delivery(piece) for piece in self._backlog.take()]
+
+    def _delivery(self, piece: Piece) -> Delivery:
+        config = self._config
+        words = signed_words(np.frombuffer(piece.data, np.uint8), config.bits)
+        words = words.reshape(-1, config.loops, config.loop_bytes // 2)
+        if piece.run not in self._packings:
+            self._packings = {piece.run: packing_of(run_layout(self._room, config, words))}
+        frames = Frames(words, np.ones(len(words), bool))
+        return Delivery(config.radar, self._packings[piece.run], piece.run, piece.first, frames, piece.arrived_s)
+
+    def drain(self, most_packets: int) -> bool:
+        with self._lock:
+            now_s = time.monotonic()
+            for _ in range(most_packets):
+                if (datagram := self._read()) is None:
+                    return True
+                if len(datagram) < HEADER.size and (said := parsed_reply(datagram)) and said[0] == Command.STATUS:
+                    self._note_status(said[1])
+                else:
+                    self._datagram_s = now_s
+                    self._reassembler.receive(datagram, now_s)
+        return False
+
+    def tick(self, now_s: float) -> None:
+        with self._lock:
+            self._reassembler.tick(now_s)
+            self._pace.note(self._reassembler.run, self._reassembler.heard_s)
+
+    def on_status(self, status: int) -> None:
+        """From the command port, where it can overtake the last samples."""
+        with self._lock:
+            self.drain(_SOCKET_PACKETS)
+            self._note_status(status)
+
+    def on_radar_start(self) -> None:
+        with self._lock:
+            self.drain(_SOCKET_PACKETS)
+            self._reassembler.expect_start()
+
+    @property
+    def heard_s(self) -> float:
+        return self._reassembler.heard_s + self._reassembler.patience_s
+
+    def _note_status(self, status: int) -> None:
+        self._status, self._status_s = status, time.monotonic()
+        if status & Status.COMPLETE:
+            self._reassembler.end(self._status_s)
+
+    def diagnosis(self) -> str | None:
+        now_s, config, stream = time.monotonic(), self._config, self._reassembler
+        recent_s = now_s - SILENCE_S * stream.patience_s
+        is_flowing = (self._backlog.latest_s or -math.inf) > recent_s and stream.ended_s is None
+        if (ratio := self._pace.misfit) and stream.heard_s > recent_s and stream.ended_s is None:
+            return (
+                f"Data come at {ratio:.3g} times the rate of {config.name}, which describes "
+                f"{config.radar.frame_rate_hz:g} frames a second of {config.frame_bytes:,} bytes. Unless this is a "
+                "replay at another speed, the rates are wrong: check that the radar runs this configuration."
+            )
+        if is_flowing:
+            return None
+        if self._hardware and (fault := self._hardware.fault):
+            return fault
+        troubles = [text for flag, text in _TROUBLES.items() if self._status & flag and self._status_s > stream.heard_s]
+        return self._silence(now_s, recent_s) + (f" The card reports {' and '.join(troubles)}." if troubles else "")
+
+    def _silence(self, now_s: float, recent_s: float) -> str:
+        stream, where = self._reassembler, self._listen
+        if stream.run and stream.ended_s is not None:
+            return f"The card ended its recording {now_s - stream.ended_s:.0f} s ago. Waiting on {where} for another."
+        if stream.heard_s > recent_s:
+            return (
+                f"Packets come to {where}, but no whole frame of {self._config.frame_bytes:,} bytes; "
+                f"{counted(self.counters.lost_packets, 'packet')} lost. Check the cable, and {self._config.name}."
+            )
+        if self.counters.bad_packets and (stream.run is None or self._datagram_s > recent_s):
+            return (
+                f"What comes to {where} is not a DCA1000's data: {counted(self.counters.bad_packets, 'bad packet')} "
+                "so far. Check what else sends to this port, and that the card is in raw mode."
+            )
+        if stream.run:
+            limit = f" {self._config.name} asks for only {self._config.frames:,} frames." * bool(self._config.frames)
+            return (
+                f"The data on {where} stopped {now_s - stream.heard_s:.0f} s ago. "
+                f"Check the power and cables of the radar and the card.{limit}"
+            )
+        return (
+            f"No data have come to {where} in {now_s - self._started_s:.0f} s. Check that the card and then the radar "
+            "were started, that the card sends to this address, and that no firewall drops UDP."
+        )
