@@ -1,0 +1,84 @@
+"""Where the page may be served, and the socket for it."""
+
+import errno
+import ipaddress
+import os
+import re
+import socket
+from dataclasses import dataclass
+
+from gpuvitals._errors import InputError
+
+_SHORTEST_TOKEN = 16
+_MAKE_TOKEN = 'Make one with: python3 -c "import secrets; print(secrets.token_urlsafe())" > token.txt'
+_AUTHORITY = re.compile(r"(?:\[(?P<ipv6>[^\[\]\s]+)\]|(?P<host>[\w.-]+))(?::(?P<port>\d{1,5}))?", re.ASCII)
+
+
+def is_loopback(authority: str) -> bool:
+    """Of HOST or HOST:PORT. No name is looked up, since whoever owns a name decides where it leads."""
+    parts = _AUTHORITY.fullmatch(authority)
+    if not parts:
+        return False
+    host = parts["ipv6"] or parts["host"]
+    try:
+        return host.lower() == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+@dataclass(frozen=True)
+class Address:
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+    def url(self, bound_port: int) -> str:
+        host = socket.gethostname() if self.host in ("0.0.0.0", "::") else self.host
+        return f"http://{Address(host, bound_port)}/"
+
+    def bind(self) -> socket.socket:
+        host = "127.0.0.1" if self.host.lower() == "localhost" else self.host
+        bound = None
+        try:
+            bound = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, proto=socket.IPPROTO_TCP)
+            if os.name == "posix":  # Elsewhere the option would let two monitors share a port.
+                bound.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            bound.bind((host, self.port))
+        except OSError as error:
+            if bound:
+                bound.close()
+            raise self.refusal(error) from None
+        return bound
+
+    def refusal(self, error: OSError) -> InputError:
+        if error.errno == errno.EADDRINUSE:
+            return InputError(f"Another program listens on {self}. Stop it, or choose another port; 0 picks one.")
+        way_out = "Choose a port above 1023" if error.errno == errno.EACCES else "Give an address of this machine"
+        return InputError(f"The page cannot be served on {self}: {error.strerror or error}. {way_out}.")
+
+
+def permitted(address: str, token: str | None) -> Address:
+    """Reads HOST:PORT and holds it and the token to the rules. Opens no socket."""
+    parts = _AUTHORITY.fullmatch(address)
+    if not parts or not parts["port"] or int(parts["port"]) > 65535:
+        raise InputError(
+            f"The page's address {address!r} is not HOST:PORT with a port from 0 to 65535. "
+            "Write it as 127.0.0.1:8000 or [::1]:8000."
+        )
+    if token is not None:
+        _check_token(token.strip())
+    elif not is_loopback(address):
+        raise InputError(
+            f"Other machines could read the rooms at {address}, so it needs --token-file. "
+            f"For this machine alone, use 127.0.0.1:{parts['port']}. No token yet? {_MAKE_TOKEN}"
+        )
+    return Address(parts["ipv6"] or parts["host"], int(parts["port"]))
+
+
+def _check_token(token: str) -> None:
+    if len(token) < _SHORTEST_TOKEN:
+        raise InputError(f"The token is too short: it needs {_SHORTEST_TOKEN} characters or more. {_MAKE_TOKEN}")
+    if not re.fullmatch(r"[!-~]{1,512}", token):
+        raise InputError(f"The token must be one line of at most 512 ASCII characters, without spaces. {_MAKE_TOKEN}")

@@ -1,0 +1,85 @@
+"""Serves the rooms from a background thread."""
+
+import importlib
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from gpuvitals._errors import InputError
+from gpuvitals.monitor._view import Rooms
+from gpuvitals.monitor.web._address import Address, permitted
+
+_LONGEST_STOP_S = 5.0
+
+
+def check_address(address: str, token: str | None) -> None:
+    """Raises what `serving` would. It binds the address for a moment, without listening."""
+    _checked(address, token).bind().close()
+
+
+@contextmanager
+def serving(rooms: Rooms, address: str, token: str | None) -> Iterator[str]:
+    """Yields the page's URL, which answers from then on. Space around the token is ignored."""
+    place = _checked(address, token)
+    server = _uvicorn(rooms, token and token.strip())
+    with place.bind() as listener:
+        try:
+            listener.listen()
+        except OSError as error:
+            raise place.refusal(error) from None
+        url = place.url(listener.getsockname()[1])
+        # Off the main thread, uvicorn leaves the signals alone.
+        thread = threading.Thread(target=server.run, args=([listener],), name="gpuvitals-web", daemon=True)
+        thread.start()
+        try:
+            while not server.started:
+                thread.join(0.01)
+                if not thread.is_alive():
+                    raise RuntimeError(f"The web server on {place} did not start.")
+            yield url
+        finally:
+            server.should_exit = server.force_exit = True
+            thread.join(_LONGEST_STOP_S)
+
+
+def _checked(address: str, token: str | None) -> Address:
+    place = permitted(address, token)
+    for name in ("starlette", "uvicorn", "prometheus_client"):
+        try:
+            importlib.import_module(name)
+        except ImportError:
+            raise InputError(
+                f"The monitor's page needs the package {name}. Install it with: pip install 'gpuvitals[monitor]'"
+            ) from None
+    return place
+
+
+def _uvicorn(rooms: Rooms, token: str | None) -> Any:
+    import uvicorn
+
+    from gpuvitals.monitor.web._guard import Guard
+    from gpuvitals.monitor.web._routes import application
+
+    class Server(uvicorn.Server):
+        async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+            # A client that has stopped reading or writing would otherwise be waited for.
+            for connection in list(self.server_state.connections):
+                connection.transport.abort()
+            await super().shutdown(sockets)
+
+    return Server(
+        uvicorn.Config(
+            Guard(application(rooms), token),
+            loop="asyncio",
+            ws="none",
+            lifespan="off",
+            log_config=None,
+            log_level="error",
+            access_log=False,
+            server_header=False,
+            proxy_headers=False,
+            timeout_graceful_shutdown=1,
+        )
+    )

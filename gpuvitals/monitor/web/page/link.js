@@ -1,0 +1,57 @@
+// Asks the monitor for its rooms, and knows how old the answer is.
+
+const POLL_MS = 1000;
+const PATIENCE_S = 5;
+
+// One clock stands still while the machine sleeps and the other can be set back, so the longer time counts.
+export function stopwatch() {
+  const [steady, wall] = [performance.now(), Date.now()];
+  return () => Math.max(performance.now() - steady, Date.now() - wall) / 1000;
+}
+
+export const get = (path) => fetch(path, { cache: "no-store", signal: AbortSignal.timeout(PATIENCE_S * 1000) });
+
+export class Link {
+  views = null;
+  fault = null;
+  failed = false;
+  elapsed_s = () => Infinity;
+  #asking = false;
+  #trusted = false;
+  #timer;
+
+  constructor(changed) {
+    this.changed = changed;
+    // A hidden tab is blanked at once, since its last picture is the first to be seen on return.
+    document.addEventListener("visibilitychange", () => {
+      this.#trusted = false;
+      changed();
+      this.poll();
+    });
+  }
+
+  get live() {
+    return this.#trusted && this.elapsed_s() <= PATIENCE_S;
+  }
+
+  async poll() {
+    if (this.#asking || document.hidden) return;
+    clearTimeout(this.#timer);
+    this.#asking = true;
+    // From the asking, because an answer may have been long on its way.
+    const elapsed_s = stopwatch();
+    try {
+      const [rooms, health] = await Promise.all([get("api/rooms?waveforms=1"), get("healthz")]);
+      if (rooms.status === 401) location.reload();
+      if (!rooms.ok) throw new Error(rooms.statusText);
+      const [views, verdict] = await Promise.all([rooms.json(), health.text()]);
+      Object.assign(this, { views, elapsed_s, fault: health.ok ? null : verdict.trim(), failed: false });
+    } catch {
+      this.failed = true;
+    }
+    this.#trusted = !this.failed && !document.hidden;
+    this.#asking = false;
+    this.#timer = setTimeout(() => this.poll(), Math.max(100, POLL_MS - 1000 * elapsed_s()));
+    this.changed();
+  }
+}
