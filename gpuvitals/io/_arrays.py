@@ -10,7 +10,7 @@ import numpy as np
 from gpuvitals._errors import InputError
 from gpuvitals._radar import Cw, Fmcw, Radar
 from gpuvitals._recording import Frames, Recording
-from gpuvitals.io._description import Description
+from gpuvitals.io._description import Description, timed_radar
 from gpuvitals.io._radar_toml import AXES
 from gpuvitals.io._wording import counted, listed
 from gpuvitals.kernels._packing import Packing
@@ -41,6 +41,7 @@ class ArraySource:
     """The name of each axis of the arrays; None for one of length 1 that means nothing."""
     dtype: np.dtype
     is_complex: bool
+    zeros_are_lost: bool = True
 
     def length(self, axis: str) -> int:
         return self.arrays[0].shape[self.axes.index(axis)] if axis in self.axes else 1
@@ -70,13 +71,20 @@ class ArraySource:
         words = np.ascontiguousarray(block, self.dtype).reshape(stop - start, self.chirps, per_chirp)
         valid = np.isfinite(words).all(axis=(1, 2)) if self.dtype.kind == "f" else np.ones(stop - start, bool)
         # Recorders fill what they lose with zeros. A lone real sample may well be zero, though.
-        return Frames(words, valid & words.any(axis=(1, 2)) if per_chirp > 1 else valid)
+        return Frames(words, valid & words.any(axis=(1, 2)) if per_chirp > 1 and self.zeros_are_lost else valid)
 
 
 def array_recording(
-    path: Path, arrays: Sequence[Array], description: Description, file_format: str, warnings: Sequence[str] = ()
+    path: Path,
+    arrays: Sequence[Array],
+    description: Description,
+    file_format: str,
+    warnings: Sequence[str] = (),
+    *,
+    own_rate_hz: float | None = None,
+    zeros_are_lost: bool = True,
 ) -> Recording:
-    radar, shape = description.radar, arrays[0].shape
+    radar, shape = timed_radar(path, description, own_rate_hz), arrays[0].shape
     holds = f"{path.name} holds an array of shape {shape}"
     if arrays[-1].shape != shape:
         raise InputError(f"In {path.name}, I has shape {shape} but Q has {arrays[-1].shape}. Check i and q in [file].")
@@ -90,7 +98,7 @@ def array_recording(
         raise InputError(
             f"{path.name} would have I and Q twice over. Use one of: complex numbers, an iq axis, or i and q in [file]."
         )
-    source = ArraySource(tuple(arrays), axes, word, is_complex=pairings == 1)
+    source = ArraySource(tuple(arrays), axes, word, is_complex=pairings == 1, zeros_are_lost=zeros_are_lost)
     _check_lengths(holds, source, description)
 
     assumptions = list(description.assumptions)
