@@ -11,6 +11,7 @@ from gpuvitals._errors import InputError
 from gpuvitals._radar import Cw, Fmcw, Radar
 from gpuvitals._recording import Frames, Recording
 from gpuvitals.io._description import Description, timed_radar
+from gpuvitals.io._limits import check_cube
 from gpuvitals.io._radar_toml import AXES
 from gpuvitals.io._wording import counted, listed
 from gpuvitals.kernels._packing import Packing
@@ -19,6 +20,8 @@ _PROFILE_AXES = {2: ("frame", "sample"), 3: ("frame", "channel", "sample"), 4: (
 _CW_AXES = {1: ("frame",), 2: ("frame", "channel")}
 _FEWEST_FMCW_SAMPLES = 4
 _PAIR_FIELDS = ("real", "imag")
+_MOST_SAMPLES_PER_FRAME = 1 << 24
+_CHECK_AXES = "If time does not run along its first axis, set axes in radar.toml's [file] table."
 
 
 class Array(Protocol):
@@ -100,6 +103,7 @@ def array_recording(
         )
     source = ArraySource(tuple(arrays), axes, word, is_complex=pairings == 1, zeros_are_lost=zeros_are_lost)
     _check_lengths(holds, source, description)
+    check_cube(f"{holds}, so it", [source.length(axis) for axis in AXES[:4]], _CHECK_AXES, _MOST_SAMPLES_PER_FRAME)
 
     assumptions = list(description.assumptions)
     if not stated and len(named := [axis for axis in axes if axis]) > 1:

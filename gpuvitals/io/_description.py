@@ -85,18 +85,21 @@ def side_file(path: Path, ending: str) -> Path | None:
 
 def array_description(path: Path, given: Description | None, contents: str, template: str = TEMPLATE) -> Description:
     """The description of a plain array file. `contents` tells a user who has none what the file holds."""
-    if given and given.table:
-        return given
-    tomls = [file for file in _beside(path, ".toml") if file.stem.casefold() == "radar"]
-    beside = read_description_file(tomls[0], of=path.name) if tomls else None
-    if given:
-        return replace(given, table=beside.table) if beside else given
-    if found := beside or ti_description(path, None):
+    if found := toml_description(path, given) or ti_description(path, None):
         return found
     raise InputError(
         f"{path.name} holds {contents}, but nothing says which radar made it. "
         f"Fill this in and save it beside the file as radar.toml, or name it with --radar:\n\n{template}"
     )
+
+
+def toml_description(path: Path, given: Description | None) -> Description | None:
+    """What was given, with the [file] table of the radar.toml beside the file; else that radar.toml."""
+    if given and given.table:
+        return given
+    tomls = [file for file in _beside(path, ".toml") if file.stem.casefold() == "radar"]
+    beside = read_description_file(tomls[0], of=path.name) if tomls else None
+    return replace(given, table=beside.table) if given and beside else given or beside
 
 
 def timed_radar(path: Path, description: Description, own_rate_hz: float | None) -> Radar:

@@ -26,6 +26,8 @@ def reading(path: object) -> Iterator[None]:
         raise InputError(f"{path} does not exist. Check the path and its spelling.") from None
     except IsADirectoryError:
         raise InputError(f"{path} is a folder. Name a file in it.") from None
+    except MemoryError:
+        raise InputError(f"{path} does not fit in memory. Split it, or save it as an .npy array.") from None
     except OSError as error:
         raise InputError(
             f"{path} cannot be read: {error.strerror or error}. Check its permissions and the drive it is on."

@@ -12,16 +12,22 @@ SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 @contextmanager
-def open_hdf5(path: Path) -> Iterator[Any]:
+def open_hdf5(path: Path, *also: type[Exception]) -> Iterator[Any]:
+    """`also` are further errors that mean damage."""
     import h5py
 
     # h5py reports a missing or forbidden file just as it does a damaged one.
     first_bytes(path, 1)
+    errors: tuple[type[Exception], ...] = (OSError, KeyError, RuntimeError, MemoryError, *also)
     try:
         with h5py.File(path, "r") as file:
             yield file
-    except (OSError, KeyError, RuntimeError) as error:
-        raise InputError(f"{path.name} is damaged or was cut short ({error}). Copy it again from its source.") from None
+    except InputError:
+        raise
+    except errors as error:
+        raise InputError(
+            f"{path.name} is not HDF5, or is damaged or was cut short ({error}). Copy it again from its source."
+        ) from None
 
 
 def was_left_open(head: bytes) -> bool:

@@ -1,5 +1,6 @@
 """Faults that show in a bounded sample of a recording's frames."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,11 @@ _SAMPLE_BYTES = 8 << 20
 _STRETCHES = 8
 _DEAD_BELOW_DB = 40
 _NOTABLE_CLIPPED_SHARE = 1e-3
+# The peak speed of a chest that moves by 10 mm, 20 times a minute.
+_CHEST_M_PER_S = 0.01
 
 
-def health(recording: Recording) -> dict[str, Any]:
+def health(recording: Recording, wavelength_m: float) -> dict[str, Any]:
     source = recording._source
     reads = [source.read(start, stop) for start, stop in _stretches(recording)]
     examined = sum(len(frames.valid) for frames in reads)
@@ -24,14 +27,25 @@ def health(recording: Recording) -> dict[str, Any]:
     dead = [] if no_signal else _dead_channels(source.packing.unpack(words))
 
     problems = []
-    if lost:
+    if lost == examined:
+        dead, cause = _why_none_is_valid(source.packing.unpack(np.concatenate([frames.words for frames in reads])))
+        problems.append(f"None of the {counted(examined, 'frame')} examined is valid: {cause}")
+    elif lost:
         problems.append(f"{lost:,} of the {counted(examined, 'frame')} examined are lost or incomplete.")
-    if no_signal:
+    if no_signal and lost < examined:
         problems.append("There is no signal: the samples never change. Check the radar and its cable to the recorder.")
     if clipped_share >= _NOTABLE_CLIPPED_SHARE:
         problems.append(f"{clipped_share:.1%} of the values are clipped. Lower the gain, or move the radar back.")
-    if dead:
+    if dead and lost < examined:
         problems.append(f"These channels, counted from 0, carry no signal: {listed(map(str, dead))}.")
+    # The phase can be followed only while the chest moves less than a quarter of a wavelength between frames.
+    rate_hz, needed_hz = recording.radar.frame_rate_hz, 4 * _CHEST_M_PER_S / wavelength_m
+    if rate_hz < needed_hz:
+        problems.append(
+            f"{rate_hz:.3g} frames a second are too few for a wavelength of {wavelength_m * 1e3:.2g} mm: movement "
+            f"faster than {rate_hz * wavelength_m * 250:.2g} mm/s is lost, and a deep breath reaches "
+            f"{_CHEST_M_PER_S * 1e3:g}. Record at {math.ceil(2 * needed_hz)} frames a second or more."
+        )
     return {
         "frames_examined": examined,
         "lost_frames": lost,
@@ -40,6 +54,22 @@ def health(recording: Recording) -> dict[str, Any]:
         "no_signal": no_signal,
         "problems": problems,
     }
+
+
+def _why_none_is_valid(parts: np.ndarray) -> tuple[list[int], str]:
+    """Takes (frame, chirp, channel, sample, part). With the channels that are to blame, if only some are."""
+    is_missing = ~np.isfinite(parts)
+    spoilt = np.flatnonzero(is_missing.any(axis=(1, 3, 4)).all(axis=0)).tolist()
+    if is_missing.all():
+        return [], "every value is NaN or infinite. Check the program that saved them."
+    if 0 < len(spoilt) < parts.shape[2]:
+        channels = f"channel{'s' * (len(spoilt) > 1)} {listed(map(str, spoilt))}, counted from 0"
+        return spoilt, f"each has NaN or infinity in {channels}. Save the array without the {channels.split()[0]}."
+    if is_missing.any():
+        return [], "one NaN or infinity spoils a whole frame. Remove the samples that hold them, or set them to 0."
+    if not parts.any():
+        return [], "every value is zero, so there is no signal. Check the radar and its cable to the recorder."
+    return [], "each lacks a part that the recorder lost. Check its cable and network settings, and record again."
 
 
 def _stretches(recording: Recording) -> list[tuple[int, int]]:

@@ -12,6 +12,7 @@ def describe(recording: Recording) -> dict[str, Any]:
     radar = recording.radar._describe()
     if "antennas" in radar:
         radar["antennas"] = [list(position) for position in radar["antennas"]]
+    geometry = _geometry(recording)
     return {
         "name": recording.name,
         "format": recording._format,
@@ -20,10 +21,11 @@ def describe(recording: Recording) -> dict[str, Any]:
         "sample_type": f"{'complex' if recording._is_complex else 'real'} {recording._source.dtype.name}",
         "size_bytes": recording.shape[0] * recording._frame_bytes,
         "duration_s": recording.duration_s,
-        **_geometry(recording),
+        "start_time": recording.start_time and recording.start_time.isoformat(),
+        **geometry,
         "assumptions": list(recording._assumptions),
         "warnings": list(recording.warnings),
-        "health": health(recording),
+        "health": health(recording, geometry["wavelength_m"]),
     }
 
 

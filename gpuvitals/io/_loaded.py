@@ -5,7 +5,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,8 @@ _BUDGET_BYTES = 256 << 20
 
 class Contents(NamedTuple):
     arrays: tuple[np.ndarray, ...]
-    warnings: tuple[str, ...] = ()
+    notes: Any = None
+    """What else the loader found."""
 
 
 Loader = Callable[..., Contents]
@@ -48,19 +49,19 @@ class LoadedArray:
     dtype: np.dtype
 
     def take(self, index: tuple[slice, ...]) -> np.ndarray:
-        array = _contents(self.loader, self.path, self.selection).arrays[self.number]
+        array = loaded(self.loader, self.path, self.selection).arrays[self.number]
         if (array.shape, array.dtype) != (self.shape, self.dtype):
             raise changed(self.path)
         return array[index]
 
 
-def load_arrays(loader: Loader, path: Path, selection: Hashable) -> tuple[list[LoadedArray], tuple[str, ...]]:
-    """Handles on the arrays that `loader(path, selection)` gives, and its warnings."""
-    arrays, warnings = _contents(loader, path, selection)
-    return [LoadedArray(loader, path, selection, n, a.shape, a.dtype) for n, a in enumerate(arrays)], warnings
+def load_arrays(loader: Loader, path: Path, selection: Hashable) -> tuple[list[LoadedArray], Any]:
+    """Handles on the arrays that `loader(path, selection)` gives, and its notes."""
+    arrays, notes = loaded(loader, path, selection)
+    return [LoadedArray(loader, path, selection, n, a.shape, a.dtype) for n, a in enumerate(arrays)], notes
 
 
-def _contents(loader: Loader, path: Path, selection: Hashable) -> Contents:
+def loaded(loader: Loader, path: Path, selection: Hashable) -> Contents:
     with reading(path):
         status = path.stat()
     key = (loader, path, selection, status.st_size, status.st_mtime_ns)
@@ -69,7 +70,8 @@ def _contents(loader: Loader, path: Path, selection: Hashable) -> Contents:
         _entries.move_to_end(key)
     with entry.lock:
         if entry.contents is None:
-            entry.contents = loader(path, selection)
+            with reading(path):
+                entry.contents = loader(path, selection)
             for array in entry.contents.arrays:
                 array.flags.writeable = False
             _trim()

@@ -1,6 +1,8 @@
 """NumPy's .npy files. Only the header is parsed, so no pickle is ever loaded."""
 
+import io
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from tokenize import TokenError
@@ -12,7 +14,10 @@ from gpuvitals._recording import Recording
 from gpuvitals.io._arrays import array_recording
 from gpuvitals.io._columns import chosen_columns
 from gpuvitals.io._description import Description, array_description
-from gpuvitals.io._files import map_bytes, reading, size_bytes
+from gpuvitals.io._files import first_bytes, map_bytes, size_bytes
+from gpuvitals.io._options import Options
+
+HEADER_BYTES = 1 << 14
 
 
 @dataclass(frozen=True)
@@ -32,7 +37,7 @@ class NpyArray:
         return values.reshape(self.shape, order="F" if self.fortran_order else "C")[index]
 
 
-def open_npy(path: Path, given: Description | None) -> Recording:
+def open_npy(path: Path, given: Description | None, options: Options) -> Recording:
     array = _header(path)
     if array.dtype.hasobject:
         raise InputError(f"{path.name} holds pickled Python objects, which are never loaded. Save an array of numbers.")
@@ -46,13 +51,15 @@ def open_npy(path: Path, given: Description | None) -> Recording:
 
 
 def _header(path: Path) -> NpyArray:
-    npy = np.lib.format
-    with reading(path), path.open("rb") as file:
-        try:
-            read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
-            shape, fortran_order, dtype = read_header(file)
-            if min(shape, default=0) >= 0:
-                return NpyArray(path, file.tell(), shape, dtype, fortran_order)
-        except (ValueError, TypeError, SyntaxError, TokenError):
-            pass
-    raise InputError(f"{path.name} is not an .npy file, or its header is cut or damaged. Save it with numpy.save.")
+    return parsed_header(path, first_bytes(path, HEADER_BYTES))
+
+
+def parsed_header(path: Path, head: bytes) -> NpyArray:
+    """The offset counts from the start of `head`."""
+    npy, file = np.lib.format, io.BytesIO(head)
+    with suppress(ValueError, TypeError, SyntaxError, TokenError, LookupError, RecursionError, MemoryError):
+        read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+        shape, fortran_order, dtype = read_header(file)
+        if min(shape, default=0) >= 0:
+            return NpyArray(path, file.tell(), shape, dtype, fortran_order)
+    raise InputError(f"{path.name} is not a NumPy file, or its header is cut or damaged. Save it again with NumPy.")

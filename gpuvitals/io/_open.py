@@ -9,11 +9,14 @@ from gpuvitals._errors import InputError
 from gpuvitals._radar import Radar
 from gpuvitals._recording import Recording
 from gpuvitals.io import _array_formats, _ti_formats, _vendor_formats
+from gpuvitals.io._arrays import ArraySource
 from gpuvitals.io._description import Description, read_description_file
 from gpuvitals.io._files import first_bytes, local_path, reading
+from gpuvitals.io._limits import check_duration
 from gpuvitals.io._options import Options
 from gpuvitals.io._place import LocalPlace, Place, place
 from gpuvitals.io._store import open_store
+from gpuvitals.io._swapped import with_iq_order
 from gpuvitals.io._wording import listed
 
 Reader = Callable[[Path, Description | None, Options], Recording]
@@ -46,17 +49,22 @@ def open_recording(
     else:
         is_file = isinstance(where, LocalPlace) and where.path.is_file()
         given = read_description_file(local_path(radar), of=where.name if is_file else "")
-    recording = (
-        reader(where.path, given, options or {})
-        if reader and isinstance(where, LocalPlace)
-        else open_store(where, given)
-    )
+    options = options or {}
+    if reader and isinstance(where, LocalPlace):
+        recording = reader(where.path, given, options)
+    else:
+        recording = open_store(where, given, options)
+    check_duration(where.name, recording.duration_s)
     antennas, channels = recording.radar.antennas, recording.shape[2]
     if antennas is not None and len(antennas) != channels:
         raise InputError(
             f"The description places {len(antennas)} antennas, but the number of channels in {where.name} is "
             f"{channels}. Give one position for each channel or none, and check the order of the axes."
         )
+    if isinstance(recording._source, ArraySource):
+        # An array that cannot be unpacked is refused now, not in the middle of a run.
+        recording._source.read(0, 1)
+        recording = with_iq_order(recording, options)
     return replace(recording, _path=where.address)
 
 

@@ -8,7 +8,7 @@ from gpuvitals.io._wording import suggestion
 Options = Mapping[str, str]
 """A reader takes its own keys and leaves the others, since a study may mix formats."""
 
-KEYS = ("word_order", "board", "sensor", "subsweep", "session")
+KEYS = ("word_order", "board", "sensor", "subsweep", "session", "swap_iq")
 
 
 def checked_options(given: Mapping[str, object] | None) -> Options:

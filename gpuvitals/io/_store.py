@@ -3,6 +3,7 @@
 import json
 import math
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,8 @@ from gpuvitals._errors import InputError
 from gpuvitals._recording import Frames, Recording
 from gpuvitals.io._description import Description, overridden
 from gpuvitals.io._files import reading
+from gpuvitals.io._limits import check_chunks, check_cube
+from gpuvitals.io._options import Options
 from gpuvitals.io._place import Place, place
 from gpuvitals.io._radar_toml import AXES, radar_from_keys
 from gpuvitals.kernels._packing import Packing
@@ -105,28 +108,32 @@ def is_store(folder: Path) -> bool:
     return folder.suffix.casefold() == ".zarr" or any((folder / mark).exists() for mark in marks)
 
 
-def open_store(where: Path | Place, given: Description | None) -> Recording:
+def open_store(where: Path | Place, given: Description | None, options: Options) -> Recording:
     path = place(where)
     try:
         attributes = _attributes(path)
         samples, valid = _array(path, "samples"), _array(path, "valid")
         if len(samples.shape) < 4 or samples.shape[4:] not in ((), (2,)) or samples.dtype.kind not in "iuf":
             raise ValueError(f"samples is {samples.dtype} of shape {samples.shape}")
-        if valid.shape != samples.shape[:1] or valid.dtype != bool:
+        if valid.shape != samples.shape[:1] or valid.dtype != bool or valid.chunk_frames != samples.chunk_frames:
             raise ValueError("valid is not one flag per frame")
+        check_cube(path.name, samples.shape[:4], _AGAIN)
         radar = radar_from_keys(attributes["radar"])
         origin, assumptions, warnings = (attributes[key] for key in ("source_format", "assumptions", "warnings"))
+        assumptions, warnings = tuple(map(str, assumptions)), tuple(map(str, warnings))
+        start_time = datetime.fromisoformat(start) if (start := attributes.get("start_time")) else None
     except InputError:
         raise
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
         raise InputError(f"{path.name} has damaged metadata ({type(error).__name__}: {error}). {_AGAIN}") from None
     return Recording(
         name=Path(path.name).stem,
         radar=overridden(radar, given, Path(path.name)),
         _source=StoreSource(samples, valid),
         _format=f"gpuvitals store, from: {origin}",
-        _assumptions=tuple(assumptions),
-        warnings=tuple(warnings),
+        _assumptions=assumptions,
+        warnings=warnings,
+        start_time=start_time,
     )
 
 
@@ -173,4 +180,7 @@ def _array(store: Place, name: str) -> _StoredArray:
         or tuple(metadata["dimension_names"]) != AXES[: len(shape)]
     ):
         raise InputError(f"{store.name} has been rewritten with other chunks, codecs or axes. {_AGAIN}")
-    return _StoredArray(store, name, shape, np.dtype(metadata["data_type"]), int(chunk_frames))
+    dtype, chunk_frames = np.dtype(metadata["data_type"]), int(chunk_frames)
+    if name == "samples":
+        check_chunks(store.name, shape, (chunk_frames, *shape[1:]), dtype.itemsize)
+    return _StoredArray(store, name, shape, dtype, chunk_frames)

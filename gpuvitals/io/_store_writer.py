@@ -97,6 +97,7 @@ def _attributes(recording: Recording) -> dict[str, Any]:
         "gpuvitals_version": __version__,
         "radar": recording.radar._describe(),
         "source_format": recording._format,
+        "start_time": recording.start_time and recording.start_time.isoformat(),
         "assumptions": list(recording._assumptions),
         "warnings": list(recording.warnings),
     }

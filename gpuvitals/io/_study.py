@@ -8,22 +8,19 @@ from pathlib import Path, PurePosixPath
 
 from gpuvitals._errors import InputError
 from gpuvitals._recording import Recording
-from gpuvitals.io._files import first_bytes, reading
+from gpuvitals.io._files import first_bytes
 from gpuvitals.io._names import distinct_names, safe_name
-from gpuvitals.io._open import FILE_FORMATS, FOLDER_FORMATS
+from gpuvitals.io._open import FILE_FORMATS
 from gpuvitals.io._options import Options, parsed_options
-from gpuvitals.io._output import STORE
 from gpuvitals.io._place import LocalPlace, Place, place
+from gpuvitals.io._search import is_one_recording, search
 from gpuvitals.io._table import Table, name_key, split_at_names, text_columns
 from gpuvitals.io._text import read_text
-from gpuvitals.io._ti_parts import each_capture_once
 from gpuvitals.io._wording import listed
 
 Input = Recording | str | os.PathLike[str]
 
 _OPENING_BYTES = 1 << 16
-_NO_RECORDINGS = ("reference", "beats", "belt", "ecg", "rates", "summary", "agreement", "pairs", "logfile")
-"""Words in the names of tables that lie beside recordings."""
 
 
 @dataclass(frozen=True)
@@ -75,8 +72,8 @@ def _expand(one: Input, radar: Path | None) -> Iterator[Entry]:
     where = place(one)
     if not isinstance(where, LocalPlace):
         yield Entry(where, radar)
-    elif where.path.is_dir() and not _is_one_recording(where.path):
-        paths = list(_search(where.path))
+    elif where.path.is_dir() and not is_one_recording(where.path):
+        paths = search(where.path, radar)
         if not paths:
             raise InputError(f"{one} holds no recordings: no {listed(FILE_FORMATS)} files and no stores.")
         yield from (Entry(LocalPlace(path), radar) for path in paths)
@@ -84,28 +81,6 @@ def _expand(one: Input, radar: Path | None) -> Iterator[Entry]:
         yield from _rows(table, where.path.parent, radar)
     else:
         yield Entry(where, radar)
-
-
-def _is_one_recording(folder: Path) -> bool:
-    return any(matches(folder) for matches, _ in FOLDER_FORMATS)
-
-
-def _search(folder: Path) -> Iterator[Path]:
-    with reading(folder):
-        inside = sorted(path for path in folder.iterdir() if not path.name.startswith(".") and path.name != STORE)
-    folders = [path for path in inside if path.is_dir() and ".partial-" not in path.name]
-    stores = [path for path in folders if _is_one_recording(path)]
-    files = each_capture_once(path for path in inside if not path.is_dir() and path.suffix.casefold() in FILE_FORMATS)
-    # A capture and the store made from it are one recording.
-    stems = {store.stem for store in stores}
-    found = [path for path in files if path.suffix.casefold() != ".csv" and path.stem not in stems] + stores
-    if not found and (folder / "radar.toml").exists():
-        tables = [path for path in files if not any(word in path.stem.casefold() for word in _NO_RECORDINGS)]
-        found = [path for path in tables if not _study_table(path)]
-    yield from sorted(found)
-    for below in folders:
-        if below not in stores and not (below.is_symlink() and folder.resolve().is_relative_to(below.resolve())):
-            yield from _search(below)
 
 
 def _study_table(path: Path) -> Table | None:

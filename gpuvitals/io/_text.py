@@ -8,6 +8,7 @@ from gpuvitals._errors import InputError
 from gpuvitals.io._files import reading, size_bytes
 
 _DESCRIPTION_LIMIT_BYTES = 1 << 20
+_TEXT_LIMIT_BYTES = 1 << 30
 
 # UTF-32 comes first because its little-endian mark begins like that of UTF-16.
 _MARKS = (
@@ -29,8 +30,13 @@ _LOOKALIKES = {
 
 def read_text(path: Path) -> str:
     """The file's text with plain newlines, spaces and minus signs, from UTF-8, -16, -32 or Windows-1252."""
+    if size_bytes(path) > _TEXT_LIMIT_BYTES:
+        raise InputError(f"{path.name} is larger than the limit for text, 1 GiB. Split it, or save it as an array.")
     with reading(path):
-        data = path.read_bytes()
+        return _decoded(path, path.read_bytes())
+
+
+def _decoded(path: Path, data: bytes) -> str:
     try:
         text = data.decode(_wide_encoding(data) or "utf-8")
     except UnicodeDecodeError:

@@ -8,7 +8,7 @@ import numpy as np
 from gpuvitals._errors import InputError
 from gpuvitals.io._ti_config import TiConfig
 from gpuvitals.io._ti_source import Layout, signed_words
-from gpuvitals.io._ti_spectrum import look
+from gpuvitals.io._ti_spectrum import Look, look
 from gpuvitals.io._ti_stream import Stream
 from gpuvitals.io._wording import suggestion
 
@@ -112,9 +112,13 @@ def _grouped(config: TiConfig, words: np.ndarray, stated: Layout) -> Layout:
 
 
 def _farness(config: TiConfig, glimpse: Glimpse, layout: Layout) -> tuple[bool, bool]:
-    """Whether I and Q are clearly swapped, and whether they may be."""
     room = look(glimpse.opening, layout, config.radar.slope_hz_per_s)
     moving = look(glimpse.spread, layout, config.radar.slope_hz_per_s, only_moving=True)
+    return farness(room, moving)
+
+
+def farness(room: Look | None, moving: Look | None) -> tuple[bool, bool]:
+    """Whether I and Q are clearly swapped, and whether they may be."""
     if room is None or room.ends_db > _CLEAR_TILT_DB:
         return False, False
     # Far walls can outshine all that is near, so what moves counts for more.

@@ -23,13 +23,21 @@ class Look(NamedTuple):
 
 def look(words: np.ndarray, layout: Layout, slope_hz_per_s: float, *, only_moving: bool = False) -> Look | None:
     """`words` begin with a loop. None where there is too little to tell."""
-    samples, loops = layout.samples, len(words) // layout.loop_words
-    if samples < 32 or loops < (4 if only_moving else 1):
+    loops = len(words) // layout.loop_words
+    if loops == 0:
         return None
     if not only_moving:
         loops = min(loops, -(-_MOST_CHIRPS // (layout.chirps_per_loop * len(layout.slots))))
     parts = packing_of(layout).unpack(words[: loops * layout.loop_words].reshape(loops, -1)).astype(np.float64)
     cube = parts[..., 0] + 1j * parts[..., 1] if layout.is_complex else parts[..., 0]
+    return look_at(cube, slope_hz_per_s, only_moving=only_moving)
+
+
+def look_at(cube: np.ndarray, slope_hz_per_s: float, *, only_moving: bool) -> Look | None:
+    """Takes (loop, channel, sample), in a converter's counts."""
+    samples = cube.shape[-1]
+    if samples < 32 or (only_moving and len(cube) < 4):
+        return None
     chirps = (cube - cube.mean(axis=0) if only_moving else cube).reshape(-1, samples)
     spectra = np.fft.fft((chirps - chirps.mean(axis=1, keepdims=True)) * np.hanning(samples))
     # The floor is a little above the noise of rounding to integers.

@@ -1,17 +1,13 @@
 """A table whose columns are asked for by what they mean."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
 from gpuvitals._errors import InputError
+from gpuvitals.io._clock import UNIX_TIME_S, clock_s
 from gpuvitals.io._table import Table, number_columns, split_at_names, split_at_numbers, text_columns
 from gpuvitals.io._wording import listed
 from gpuvitals.validate._headings import meaning, seconds_per_unit
-
-_UNIX_TIME_S = 1e8
-_DAY_S = 86_400
 
 
 class Sheet:
@@ -58,10 +54,10 @@ class Sheet:
             raise InputError(f"{self.name} has no column time_s; its columns are {names}. Name the times time_s.")
         first = pd.Series(self.texts(column)) if ":" in self.table.rows[0] else None
         if first is not None and ":" in first[0]:
-            time_s, absolute = _clock_s(first.str.strip("'[]"))
+            time_s, absolute = clock_s(first)
         else:
             time_s = self.numbers(column) * seconds_per_unit(self.names[column])
-            absolute = bool(np.any(time_s > _UNIX_TIME_S))
+            absolute = bool(np.any(time_s > UNIX_TIME_S))
         self.refuse(np.isnan(time_s), "the time is missing, or is neither seconds nor like 2025-01-31 23:59:59.5")
         if absolute:
             self.warnings.append(f"{self.name} has clock times, so its first row was taken as 0 s.")
@@ -71,17 +67,3 @@ class Sheet:
         if wrong.any():
             line = self.table.line_numbers[int(wrong.argmax())]
             raise InputError(f"{self.name}, line {line}: {cause}. Correct or remove the line.")
-
-
-def _clock_s(cells: "pd.Series[str]") -> tuple[np.ndarray, bool]:
-    """Seconds, and whether they are the time of day rather than the time elapsed."""
-    cells = cells.str.replace(",", ".")
-    parts = cells.str.extract(r"^(?:(\d+):)?(\d+):(\d+(?:\.\d*)?)$").astype(float).to_numpy()
-    if not np.isnan(parts[0, 2]):
-        time_s = np.nan_to_num(parts[:, 0]) * 3600 + parts[:, 1] * 60 + parts[:, 2]
-        midnights = np.append(0, np.cumsum(np.diff(time_s) < -_DAY_S / 2))
-        return time_s + _DAY_S * midnights, bool(parts[0, 0] > 0)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        dates = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
-    return (dates - dates.min()).dt.total_seconds().to_numpy(), True

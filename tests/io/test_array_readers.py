@@ -1,34 +1,22 @@
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
-import h5py
 import numpy as np
 import pytest
 import scipy.io
+from array_files import CW, UWB, save_v73
 
 from gpuvitals._errors import InputError
 from gpuvitals._radar import Cw, Uwb
-from gpuvitals.io import _loaded
+from gpuvitals.io import _csv, _loaded
 from gpuvitals.io._open import open_recording
 
-CW = 'kind = "cw"\nframe_rate_hz = 50\ncarrier_hz = 24e9\n'
-UWB = 'kind = "uwb"\nframe_rate_hz = 17\ncarrier_hz = 7e9\nbin_length_m = 0.05\nfirst_range_m = 0.3\n'
 FMCW = 'kind = "fmcw"\nframe_rate_hz = 20\nstart_frequency_hz = 6e10\nslope_hz_per_s = 5e13\nsample_rate_hz = 2e6\n'
 IQ_COLUMNS = CW + '[file]\ni = "I"\nq = "Q µV"\n'
 
 
 def counting(*shape):
     return np.arange(np.prod(shape)).reshape(shape)
-
-
-def save_v73(path, variables):
-    with h5py.File(path, "w", userblock_size=512) as file:
-        for name, values in variables.items():
-            stored = np.atleast_2d(values).T
-            if np.iscomplexobj(stored):
-                stored = np.rec.fromarrays([stored.real, stored.imag], names="real,imag")
-            file[name] = stored
-            file[name].attrs["MATLAB_class"] = np.bytes_("double")
 
 
 @pytest.fixture
@@ -101,15 +89,15 @@ def test_frames_that_are_not_numbers_are_invalid(load):
     assert load(values, UWB)._source.read(0, 5).valid.tolist() == [True, False, True, True, False]
 
 
-def test_v5_is_loaded_once_and_not_pickled(load, monkeypatch):
-    source = load({"echo": counting(400, 50) / 2}, UWB)._source
+def test_csv_is_loaded_once_and_not_pickled(load, monkeypatch):
+    source = load("".join(f"{n},1,2\n" for n in range(400)), UWB)._source
     assert len(pickle.dumps(source)) < 1000
-    loads, loadmat = [], scipy.io.loadmat
-    monkeypatch.setattr(scipy.io, "loadmat", lambda *args, **keys: loads.append(1) or loadmat(*args, **keys))
+    loads, read_text = [], _csv.read_text
+    monkeypatch.setattr(_csv, "read_text", lambda path: loads.append(1) or read_text(path))
     _loaded._entries.clear()
     with ThreadPoolExecutor(4) as pool:
         firsts = list(pool.map(lambda n: source.read(n, n + 1).words[0, 0, 0], range(40)))
-    assert (firsts, len(loads)) == ([25 * n for n in range(40)], 1)
+    assert (firsts, len(loads)) == (list(range(40)), 1)
 
 
 @pytest.mark.parametrize(
@@ -117,8 +105,8 @@ def test_v5_is_loaded_once_and_not_pickled(load, monkeypatch):
     [
         "t,I,Q µV\n0,1.5,-2\n1,3,4.25\n2,5,6\n".encode(),
         "t,I,Q µV\r\n0,1.5,-2\r\n1,3,4.25\r\n2,5,6".encode("utf-16"),
-        "Bed 4, left\n\nt;i;q µv\ns;V;V\n0;1,5;-2\n\n1;3;4,25\n2;5;6\n;;\n".encode("cp1252"),
-        "I\tQ µV\tt\n1.5\t−2\t10:00\n3\t4.25\t10:01\n5\t6\t10:02\n".encode("utf-8-sig"),
+        "Bed 4, left\n\nt;i;q µv\ns;V;V\n0;1,5;-2\n\n0,02;3;4,25\n0,04;5;6\n;;\n".encode("cp1252"),
+        "I\tQ µV\tt\n1.5\t−2\t10:00\n3\t4.25\t10:00.02\n5\t6\t10:00.04\n".encode("utf-8-sig"),
         '# t, I, Q µV\n0, "1,5", -2,\n1, 3, "4,25",\n2, 5, 6,\n'.encode(),
         "t,I,Q µV\n#REF!,1.5,-2\n1,3,4.25\n2,5,6\n".encode(),
     ],

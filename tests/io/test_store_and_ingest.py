@@ -116,7 +116,7 @@ def test_damaged_chunk_is_named(store, key, damage, fault):
     ("file", "change", "message"),
     [
         ("zarr.json", lambda m: m["attributes"].update(format_version=2), "version 2.*Upgrade"),
-        ("zarr.json", lambda m: m["attributes"].clear(), "not a store of radar samples"),
+        ("zarr.json", lambda m: m["attributes"].clear(), r"holds samples \(47, 3, 2, 4, 2\), but nothing says"),
         ("zarr.json", lambda m: m["attributes"].pop("radar"), "damaged metadata"),
         ("samples/zarr.json", lambda m: m["codecs"].pop(), "rewritten"),
     ],

@@ -110,8 +110,6 @@ def test_real_trace_of_commands(recordings):
 
 def test_real_trace_of_samples(recordings, tmp_path):
     path = recordings / "formats/dca1000-pcap/test_one_frame.pcap"
-    if path.stat().st_size != 17_680:
-        pytest.skip(f"{path.name} is not the published file of 17,680 bytes; fetch it again")
     with pytest.raises(InputError, match="With 2 loops"):
         gpuvitals.open(path)
     text = next(path.parent.glob("*.cfg")).read_text().replace("frameCfg 0 1 16", "frameCfg 0 1 2")

@@ -1,0 +1,164 @@
+"""A table's time column, and the even time axis that it puts the rows on."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from gpuvitals._errors import InputError
+from gpuvitals.io._clock import TIME_HEADING, UNITS_S, UNIX_TIME_S, clock_s, words
+from gpuvitals.io._table import Table, text_columns
+from gpuvitals.io._timeline import Timeline, timeline_from_arrivals
+from gpuvitals.io._vendor_files import local_time, written_time
+
+_USUAL_UNITS_S = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
+_NEAR = 1.25
+_SAME_RATE = 0.005
+_LONG_STEP_ROWS = 500
+_CATCH_UP_ROWS = 9
+_HARMLESS_S = 0.02
+
+_Placed = tuple[np.ndarray, float]
+
+
+@dataclass(frozen=True)
+class RowTimes:
+    rows: np.ndarray
+    """The row that fills each frame, or -1."""
+    rate_hz: float
+    start_time: datetime | None
+    assumptions: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def named_time_column(table: Table) -> tuple[int, str] | None:
+    """The column, and the words of its heading with any unit that stands below."""
+    for place, row in reversed(list(enumerate(table.headings))):
+        for number, name in enumerate(row[: table.width] if len(row) >= table.width else ()):
+            if re.fullmatch(rf"(elapsed )?{TIME_HEADING}|date ?time", words(name)):
+                return number, words(" ".join(below[number] for below in table.headings[place:] if below[number:]))
+    return None
+
+
+def row_times(table: Table, column: int, heading: str, stated_hz: float | None) -> RowTimes | None:
+    """A column with no heading counts only if it looks like the times of the stated rate."""
+    values, unit_s, start_time = _values(table, column, heading)
+    known = np.flatnonzero(np.isfinite(values))
+    if len(known) < max(len(values) / 2, 2):
+        if heading and len(values) > 1:
+            raise InputError(
+                f"The time column of {table.name} holds neither numbers nor times like 2025-01-31 23:59:59.5. "
+                "Correct it, or rename it so that it is not used."
+            )
+        return None
+    # A row with no time lies between its neighbours.
+    rows, steps = np.arange(len(values)), np.diff(values[known])
+    beyond = (rows - rows.clip(known[0], known[-1])) * np.median(steps / np.diff(known))
+    elapsed = np.interp(rows, known, values[known] - values[known[0]]) + beyond - beyond[0]
+    if steps.min() < 0 or elapsed[-1] == 0:
+        if heading:
+            raise InputError(
+                f"{table.name}, line {table.line_numbers[known[int(steps.argmin()) + 1]]}: the time does not go "
+                "forward. Sort or split the table, or rename its time column so that it is not used."
+            )
+        return None
+
+    step, is_bursty = _step(elapsed)
+    assumptions = [] if heading else [f"Column {column} holds the time of each row."]
+    if unit_s is None and (guess := _unit(values[known], step, stated_hz)):
+        unit_s = guess[1]
+        assumptions += [f"The times are in {guess[0]}."] * (guess[0] != "seconds" or not stated_hz)
+    if unit_s is None and not (heading and stated_hz):
+        return None
+    unit_s = unit_s or 1.0
+    if stated_hz and not _is_near(step * unit_s * stated_hz):
+        raise InputError(
+            f"By its time column, {table.name} has {1 / (step * unit_s):.4g} rows a second, but its description has "
+            f"frame_rate_hz = {stated_hz:g}. Correct or remove that line, or put the unit in the heading: time_ms."
+        )
+    placed, rate_hz = _placed(table.name, elapsed * unit_s, stated_hz, is_bursty, step * unit_s)
+    warnings = []
+    if lost := int((placed < 0).sum()):
+        warnings.append(f"By its time column, {table.name} lacks {lost:,} of {len(placed):,} rows.")
+    if stated_hz and abs(rate_hz / stated_hz - 1) > _SAME_RATE:
+        warnings.append(f"By its time column, {table.name} has {rate_hz:.5g} rows a second, not {stated_hz:g}.")
+    if values[0] * unit_s > UNIX_TIME_S:
+        start_time = local_time(values[0] * unit_s, None)
+    return RowTimes(placed, rate_hz, start_time, tuple(assumptions), tuple(warnings))
+
+
+def _values(table: Table, column: int, heading: str) -> tuple[np.ndarray, float | None, datetime | None]:
+    """With the seconds in their unit and the start time, where the table says."""
+    import pandas as pd
+
+    cells = pd.Series(text_columns(table, [column])[0])
+    if ":" in cells[0]:
+        return clock_s(cells)[0], 1.0, written_time(cells[0].replace(",", ".")) if "-" in cells[0] else None
+    values = pd.to_numeric(cells.str.replace(",", "."), errors="coerce").to_numpy(float)
+    unit = heading.rpartition(" ")[2]
+    return (
+        np.where(abs(values) < 1e20, values, np.nan),
+        1.0 if unit in ("s", "sec", "seconds") else UNITS_S.get(unit),
+        None,
+    )
+
+
+def _step(elapsed: np.ndarray) -> tuple[float, bool]:
+    """The usual step, and whether rows share a time: they came in bursts, or the clock is coarser than they are."""
+    reach = max(min(_LONG_STEP_ROWS, len(elapsed) // 4), 1)
+    steps = np.diff(elapsed)
+    step = float(np.median(steps))
+    long_step = float(np.median(elapsed[reach:] - elapsed[:-reach]) / reach or elapsed[-1] / (len(elapsed) - 1))
+    if np.mean(steps < long_step / 10) > 0.2 or step == 0:
+        return long_step, True
+    period = float(steps[steps < 2.5 * step].mean())
+    for _ in range(4):
+        period = float(steps[_lost(elapsed, period)[1:] == 0].mean()) or period
+    return period, False
+
+
+def _unit(values: np.ndarray, step: float, stated_hz: float | None) -> tuple[str, float] | None:
+    if stated_hz is None:
+        # Whole numbers could be anything, unless they count from 1970.
+        units = [one for one in _USUAL_UNITS_S.items() if 1e9 < values[0] * one[1] < 4e9]
+        return units[0] if units else ("seconds", 1.0) if step < 1 else None
+    units = [*_USUAL_UNITS_S.items(), *[("frames", 1 / stated_hz)] * (step == 1)]
+    return next((one for one in units if _is_near(step * one[1] * stated_hz)), None)
+
+
+def _is_near(ratio: float) -> bool:
+    return 1 / _NEAR < ratio < _NEAR
+
+
+def _placed(name: str, times_s: np.ndarray, stated_hz: float | None, is_bursty: bool, period_s: float) -> _Placed:
+    from scipy.ndimage import minimum_filter1d
+
+    if is_bursty:
+        timeline, rate_hz = timeline_from_arrivals(name, times_s, stated_hz or 1 / period_s)
+    else:
+        timeline = Timeline.with_gaps(name, _lost(times_s, period_s))
+        rate_hz = (timeline.frames - 1) / float(times_s[-1])
+        if stated_hz and abs(times_s[-1] * (stated_hz - rate_hz)) < 0.5:
+            rate_hz = stated_hz
+    rows = np.arange(len(times_s))
+    slots, placed = timeline.slots(rows), np.full(timeline.frames, -1)
+    placed[slots] = rows
+    # Where the rate wanders, no even axis has a place for every row, so each frame takes the nearest.
+    wander_s = np.ptp(minimum_filter1d(times_s - slots / rate_hz, 2 * _CATCH_UP_ROWS))
+    if not is_bursty and wander_s > max(2 / rate_hz, _HARMLESS_S):
+        wanted_s = np.arange(timeline.frames) / rate_hz
+        nearest = np.rint(np.interp(wanted_s, times_s, rows)).astype(int)
+        placed = np.where(abs(times_s[nearest] - wanted_s) * rate_hz < 0.9, nearest, -1)
+    return placed, rate_hz
+
+
+def _lost(times_s: np.ndarray, period_s: float) -> np.ndarray:
+    """The rows missing before each. A long step is jitter if the rows before it were early or those after catch up."""
+    from scipy.ndimage import maximum_filter1d, minimum_filter1d
+
+    delay = times_s / period_s - np.arange(len(times_s))
+    ahead = minimum_filter1d(delay, _CATCH_UP_ROWS, mode="nearest", origin=-(_CATCH_UP_ROWS // 2))
+    behind = maximum_filter1d(delay, _CATCH_UP_ROWS, mode="nearest", origin=_CATCH_UP_ROWS // 2)
+    is_gap = (ahead[1:] - behind[:-1] > 0.25) & (np.diff(delay) > 0.5)
+    return np.append(0, is_gap * np.rint(np.minimum(ahead[1:] - delay[:-1], 2**31))).astype(np.int64)

@@ -1,0 +1,47 @@
+"""How large a plain array or a store may claim to be. A small file can claim anything."""
+
+import math
+from collections.abc import Sequence
+
+from gpuvitals._errors import InputError
+
+MOST_WHOLE_BYTES = 2 << 30
+"""Of an array that can only be unpacked in one piece."""
+MOST_ARRAYS = 10_000
+
+_MOST_ALONG = {"frame": 2_000_000_000, "chirp": 65_536, "channel": 4096, "sample": 65_536}
+_MOST_SAMPLES_PER_FRAME = 1 << 28
+_LONGEST_DAYS = 31
+_MOST_CHUNK_BYTES = 1 << 30
+_TINY_CHUNK_BYTES = 256
+_MOST_TINY_CHUNKS = 1 << 18
+
+
+def check_cube(name: str, shape: Sequence[int], way_out: str, most_per_frame: int = _MOST_SAMPLES_PER_FRAME) -> None:
+    """Takes (frame, chirp, channel, sample)."""
+    for (axis, most), length in zip(_MOST_ALONG.items(), shape, strict=True):
+        if length > most:
+            raise InputError(f"{name} would have {length:,} {axis}s, and the limit is {most:,}. {way_out}")
+    if (samples := math.prod(shape[1:])) > most_per_frame:
+        raise InputError(
+            f"{name} would have {samples:,} samples in a frame, and the limit is {most_per_frame:,}. {way_out}"
+        )
+
+
+def check_duration(name: str, duration_s: float) -> None:
+    if (days := duration_s / 86_400) > _LONGEST_DAYS:
+        raise InputError(
+            f"{name} would last {days:,.0f} days, and the limit is {_LONGEST_DAYS}. "
+            "Check frame_rate_hz and the axes, or split the recording."
+        )
+
+
+def check_chunks(name: str, shape: Sequence[int], chunks: Sequence[int], item_bytes: int) -> None:
+    """A chunk is unpacked whole, and each one that a read touches costs memory, however small it is."""
+    chunk_bytes = math.prod(chunks) * item_bytes
+    count = math.prod(-(-length // max(step, 1)) for length, step in zip(shape, chunks, strict=True))
+    if chunk_bytes > _MOST_CHUNK_BYTES or (chunk_bytes < _TINY_CHUNK_BYTES and count > _MOST_TINY_CHUNKS):
+        raise InputError(
+            f"{name} is in chunks of {chunk_bytes:,} bytes, {count:,} in all. The limit is 1 GiB for a chunk, and "
+            f"{_MOST_TINY_CHUNKS:,} chunks if under {_TINY_CHUNK_BYTES} bytes. Save it in chunks of a few MB."
+        )

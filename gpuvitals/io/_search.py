@@ -1,0 +1,104 @@
+"""Which of the files below a folder are recordings."""
+
+import logging
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from gpuvitals._errors import InputError
+from gpuvitals.io import _array_formats
+from gpuvitals.io._files import first_bytes, reading
+from gpuvitals.io._novelda_meta import META
+from gpuvitals.io._novelda_records import named_kind, read_part
+from gpuvitals.io._open import FILE_FORMATS, FILE_MARKS, FOLDER_FORMATS
+from gpuvitals.io._output import STORE
+from gpuvitals.io._place import PARTIAL
+from gpuvitals.io._ti_parts import each_capture_once
+from gpuvitals.io._wording import listed
+from gpuvitals.io._zarr_arrays import is_foreign_zarr, is_results
+
+_log = logging.getLogger("gpuvitals")
+
+_NO_RECORDINGS = {
+    *("reference", "references", "truth", "beats", "belt", "belts", "ecg", "ekg", "ppg", "pcg"),
+    *("rates", "summary", "agreement", "pairs", "results", "logfile", "timestamp", "timestamps"),
+}
+"""Words in the names of files that lie beside recordings."""
+_NO_SAMPLES = re.compile(rb"(^|[,;\t\"])\s*(path|heart_bpm|breathing_per_min|interval_ms)\s*($|[,;\t\"])", re.M)
+"""Headings of study tables, references and results."""
+
+
+def is_one_recording(folder: Path) -> bool:
+    return any(matches(folder) for matches, _ in FOLDER_FORMATS)
+
+
+def search(folder: Path, radar: Path | None) -> list[Path]:
+    doubtful: list[Path] = []
+    found = list(_search(folder, radar is not None and radar.suffix.casefold() == ".toml", doubtful))
+    if doubtful:
+        names = listed((path.relative_to(folder).as_posix() for path in doubtful), 5)
+        _log.info("Taken for references or side files: %s. To process one, name it or list it in a table.", names)
+    return found
+
+
+def _search(folder: Path, is_toml_given: bool, doubtful: list[Path]) -> Iterator[Path]:
+    with reading(folder):
+        inside = sorted(path for path in folder.iterdir() if not path.name.startswith(".") and path.name != STORE)
+    names = {path.name.casefold() for path in inside}
+    has_toml = is_toml_given or "radar.toml" in names
+    folders = [path for path in inside if path.is_dir() and PARTIAL not in path.name]
+    whole = [path for path in folders if is_one_recording(path)]
+    files = each_capture_once(
+        path
+        for path in inside
+        if not path.is_dir()
+        and path.suffix.casefold() in FILE_FORMATS
+        # A WFDB header claims the .dat or .mat of its name.
+        and f"{path.stem.casefold()}.hea" not in names
+    )
+    plain = [path for path in files if _is_plain(path)]
+    captures = [path for path in files if path not in plain and _may_be_a_capture(path)]
+    stores = [path for path in whole if not is_foreign_zarr(path)]
+    tables = [path for path in plain if path.suffix.casefold() == ".csv"]
+    arrays = [path for path in plain + whole if path not in tables + stores and not is_results(path)]
+
+    kept = [path for path in arrays if not _is_named_otherwise(path) and (has_toml or not captures)]
+    doubtful += [path for path in arrays if path not in kept]
+    # A capture and the store made from it are one recording.
+    stems = {store.stem for store in stores}
+    if has_toml and not captures + kept and (not stores or any(path.stem in stems for path in tables)):
+        kept = [path for path in tables if not _is_named_otherwise(path) and _may_hold_samples(path)]
+    yield from sorted([path for path in captures + kept if path.stem not in stems] + stores)
+    for below in folders:
+        if below not in whole and not (below.is_symlink() and folder.resolve().is_relative_to(below.resolve())):
+            yield from _search(below, is_toml_given, doubtful)
+
+
+def _is_plain(file: Path) -> bool:
+    """Whether nothing in the file's format says that a radar made it."""
+    with suppress(InputError):
+        if file.is_file() and any(matches(file) for matches, _ in FILE_MARKS):
+            return False
+    return file.suffix.casefold() in _array_formats.FILES
+
+
+def _may_be_a_capture(file: Path) -> bool:
+    """Programs of all kinds write .dat files."""
+    if file.suffix.casefold() != ".dat" or named_kind(file):
+        return True
+    with suppress(InputError):
+        return file.name != META and file.is_file() and read_part(file).records > 0
+    return False
+
+
+def _is_named_otherwise(path: Path) -> bool:
+    words = set(re.findall(r"[a-z]+", path.stem.casefold()))
+    return bool(words & _NO_RECORDINGS) and not words & {"radar", "capture", "iq"}
+
+
+def _may_hold_samples(table: Path) -> bool:
+    with suppress(InputError):
+        opening = first_bytes(table, 1 << 12) if table.is_file() else b""
+        return not _NO_SAMPLES.search(opening.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe").lower())
+    return True
