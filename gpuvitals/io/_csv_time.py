@@ -46,39 +46,39 @@ def row_times(table: Table, column: int, heading: str, stated_hz: float | None) 
     values, unit_s, start_time = _values(table, column, heading)
     known = np.flatnonzero(np.isfinite(values))
     if len(known) < max(len(values) / 2, 2):
-        if heading and len(values) > 1:
-            raise InputError(
-                f"The time column of {table.name} holds neither numbers nor times like 2025-01-31 23:59:59.5. "
-                "Correct it, or rename it so that it is not used."
-            )
+        if heading and stated_hz and len(values) > 1:
+            doubt = f"The time column of {table.name} is not used: it holds no numbers, or times like 2025-01-31 23:59."
+            return RowTimes(np.arange(len(values)), stated_hz, None, (), (doubt,))
         return None
     # A row with no time lies between its neighbours.
-    rows, steps = np.arange(len(values)), np.diff(values[known])
-    beyond = (rows - rows.clip(known[0], known[-1])) * np.median(steps / np.diff(known))
+    rows, rises = np.arange(len(values)), np.diff(values[known])
+    beyond = (rows - rows.clip(known[0], known[-1])) * np.median(rises / np.diff(known))
     elapsed = np.interp(rows, known, values[known] - values[known[0]]) + beyond - beyond[0]
-    if steps.min() < 0 or elapsed[-1] == 0:
+    if rises.min() < 0 or elapsed[-1] == 0:
         if heading:
             raise InputError(
-                f"{table.name}, line {table.line_numbers[known[int(steps.argmin()) + 1]]}: the time does not go "
+                f"{table.name}, line {table.line_numbers[known[int(rises.argmin()) + 1]]}: the time does not go "
                 "forward. Sort or split the table, or rename its time column so that it is not used."
             )
         return None
 
-    step, is_bursty = _step(elapsed)
+    steps, is_bursty = _steps(elapsed)
     assumptions = [] if heading else [f"Column {column} holds the time of each row."]
-    if unit_s is None and (guess := _unit(values[known], step, stated_hz)):
+    if unit_s is None and (guess := _unit(values[known], steps, stated_hz)):
         unit_s = guess[1]
         assumptions += [f"The times are in {guess[0]}."] * (guess[0] != "seconds" or not stated_hz)
     if unit_s is None and not (heading and stated_hz):
         return None
     unit_s = unit_s or 1.0
-    if stated_hz and not _is_near(step * unit_s * stated_hz):
+    if stated_hz and not _is_near(steps, unit_s * stated_hz):
         raise InputError(
-            f"By its time column, {table.name} has {1 / (step * unit_s):.4g} rows a second, but its description has "
+            f"By its time column, {table.name} has {1 / steps[0] / unit_s:.4g} rows a second, but its description has "
             f"frame_rate_hz = {stated_hz:g}. Correct or remove that line, or put the unit in the heading: time_ms."
         )
-    placed, rate_hz = _placed(table.name, elapsed * unit_s, stated_hz, is_bursty, step * unit_s)
+    placed, rate_hz = _placed(table.name, elapsed * unit_s, stated_hz, is_bursty, steps[0] * unit_s)
     warnings = []
+    if not np.array_equal(placed[placed >= 0], rows):
+        warnings.append(f"The rows of {table.name} are unevenly spaced in time, so each frame takes the nearest.")
     if lost := int((placed < 0).sum()):
         warnings.append(f"By its time column, {table.name} lacks {lost:,} of {len(placed):,} rows.")
     if stated_hz and abs(rate_hz / stated_hz - 1) > _SAME_RATE:
@@ -104,31 +104,29 @@ def _values(table: Table, column: int, heading: str) -> tuple[np.ndarray, float 
     )
 
 
-def _step(elapsed: np.ndarray) -> tuple[float, bool]:
-    """The usual step, and whether rows share a time: they came in bursts, or the clock is coarser than they are."""
+def _steps(elapsed: np.ndarray) -> tuple[list[float], bool]:
+    """Guesses at the step, and whether rows share a time because of bursts or a coarse clock."""
     reach = max(min(_LONG_STEP_ROWS, len(elapsed) // 4), 1)
     steps = np.diff(elapsed)
     step = float(np.median(steps))
     long_step = float(np.median(elapsed[reach:] - elapsed[:-reach]) / reach or elapsed[-1] / (len(elapsed) - 1))
     if np.mean(steps < long_step / 10) > 0.2 or step == 0:
-        return long_step, True
-    period = float(steps[steps < 2.5 * step].mean())
-    for _ in range(4):
-        period = float(steps[_lost(elapsed, period)[1:] == 0].mean()) or period
-    return period, False
+        return [long_step], True
+    # Lost rows mislead the mean, and a clock that ticks little faster than the rows misleads the median.
+    return [step, float(steps[steps < 2.5 * step].mean())], False
 
 
-def _unit(values: np.ndarray, step: float, stated_hz: float | None) -> tuple[str, float] | None:
+def _unit(values: np.ndarray, steps: list[float], stated_hz: float | None) -> tuple[str, float] | None:
     if stated_hz is None:
         # Whole numbers could be anything, unless they count from 1970.
         units = [one for one in _USUAL_UNITS_S.items() if 1e9 < values[0] * one[1] < 4e9]
-        return units[0] if units else ("seconds", 1.0) if step < 1 else None
-    units = [*_USUAL_UNITS_S.items(), *[("frames", 1 / stated_hz)] * (step == 1)]
-    return next((one for one in units if _is_near(step * one[1] * stated_hz)), None)
+        return units[0] if units else ("seconds", 1.0) if steps[0] < 1 else None
+    units = [*_USUAL_UNITS_S.items(), *[("frames", 1 / stated_hz)] * (steps[0] == 1)]
+    return next((one for one in units if _is_near(steps, one[1] * stated_hz)), None)
 
 
-def _is_near(ratio: float) -> bool:
-    return 1 / _NEAR < ratio < _NEAR
+def _is_near(steps: list[float], frames_per_unit: float) -> bool:
+    return any(1 / _NEAR < step * frames_per_unit < _NEAR for step in steps)
 
 
 def _placed(name: str, times_s: np.ndarray, stated_hz: float | None, is_bursty: bool, period_s: float) -> _Placed:
@@ -137,6 +135,10 @@ def _placed(name: str, times_s: np.ndarray, stated_hz: float | None, is_bursty: 
     if is_bursty:
         timeline, rate_hz = timeline_from_arrivals(name, times_s, stated_hz or 1 / period_s)
     else:
+        period_s = 1 / stated_hz if stated_hz else period_s
+        for _ in range(4):
+            steps_s = np.diff(times_s)[_lost(times_s, period_s)[1:] == 0]
+            period_s = float(steps_s.mean()) if steps_s.any() else period_s
         timeline = Timeline.with_gaps(name, _lost(times_s, period_s))
         rate_hz = (timeline.frames - 1) / float(times_s[-1])
         if stated_hz and abs(times_s[-1] * (stated_hz - rate_hz)) < 0.5:
@@ -160,5 +162,5 @@ def _lost(times_s: np.ndarray, period_s: float) -> np.ndarray:
     delay = times_s / period_s - np.arange(len(times_s))
     ahead = minimum_filter1d(delay, _CATCH_UP_ROWS, mode="nearest", origin=-(_CATCH_UP_ROWS // 2))
     behind = maximum_filter1d(delay, _CATCH_UP_ROWS, mode="nearest", origin=_CATCH_UP_ROWS // 2)
-    is_gap = (ahead[1:] - behind[:-1] > 0.25) & (np.diff(delay) > 0.5)
+    is_gap = (ahead[1:] - behind[:-1] > 0) & (np.diff(delay) > 0.5)
     return np.append(0, is_gap * np.rint(np.minimum(ahead[1:] - delay[:-1], 2**31))).astype(np.int64)

@@ -161,6 +161,10 @@ def number_columns(table: Table, numbers: Sequence[int], advice: str) -> list[np
     """`advice` ends the message about a cell that is no number."""
     frame = _frame(table)
     columns = [frame[number].to_numpy() for number in numbers]
+    if table.delimiter == ";" and any(column.dtype.kind == "f" for column in columns):
+        # Where cells are parted by semicolons, a point may mark thousands.
+        for number, cells in zip(numbers, text_columns(table, numbers), strict=True):
+            _refuse_grouping(table, number, cells.tolist())
     return [c if c.dtype.kind in "iuf" else _parsed(table, n, c, advice) for n, c in zip(numbers, columns, strict=True)]
 
 
@@ -217,11 +221,16 @@ def _parsed(table: Table, number: int, column: Any, advice: str) -> np.ndarray:
                 f"{table.name}, line {line}, column {number}: {cell[:30]!r} is not a number. "
                 f"Write numbers like -1234.5 and {advice}."
             ) from None
-    grouped = [cell for cell in cells if _GROUPED.fullmatch(cell)]
-    whole = sum(bool(_WHOLE.fullmatch(cell)) for cell in cells)
-    if grouped and whole and len(grouped) + whole == len(cells):
-        raise InputError(
-            f"{table.name}, column {number}: the comma in {grouped[0]} could mark thousands or decimals. "
-            "Save the numbers with no thousands separators and a decimal point."
-        )
+    _refuse_grouping(table, number, cells)
     return np.array(values)
+
+
+def _refuse_grouping(table: Table, number: int, cells: list[str]) -> None:
+    if not all(_GROUPED.fullmatch(cell) or _WHOLE.fullmatch(cell) for cell in cells):
+        return
+    grouped = [cell for cell in cells if _GROUPED.fullmatch(cell)]
+    if 0 < len(grouped) < len(cells):
+        raise InputError(
+            f"{table.name}, column {number}: the mark in {grouped[0]} could be for thousands or for decimals. "
+            "Save the numbers with no thousands separators, a decimal point, and commas between the cells."
+        )

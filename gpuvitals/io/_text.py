@@ -17,6 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_LETTERS = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 _LOOKALIKES = {
     "\r\n": "\n",
     "\r": "\n",
@@ -40,7 +41,8 @@ def _decoded(path: Path, data: bytes) -> str:
     try:
         text = data.decode(_wide_encoding(data) or "utf-8")
     except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+        # Byte by byte, so that one pasted in from elsewhere does not garble the accents of a UTF-8 file.
+        text = data.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_LETTERS)
     if "\0" in text:
         raise InputError(f"{path.name} is not text, or is damaged. Check that it is the right file; save it as UTF-8.")
     for lookalike, plain in _LOOKALIKES.items():

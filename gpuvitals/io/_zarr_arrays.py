@@ -6,7 +6,7 @@ import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -38,15 +38,11 @@ class ZarrArray:
     name: str
     shape: tuple[int, ...]
     dtype: np.dtype
-    stamp: tuple[int, int] = (0, 0)
+    stamp: tuple[int, int]
 
     def take(self, index: tuple[slice, ...]) -> np.ndarray:
         with _decoding(self.name):
-            if unknown := set(_codecs(_metadata(self.folder))) - _CODECS:
-                raise InputError(
-                    f"{self.name} is encoded with {min(unknown)}, which is never run. Save it with Blosc or Zstandard."
-                )
-            array = _opened(self.folder)
+            array = _opened(self.folder, self.name)
             if (array.shape, array.dtype) != (self.shape, self.dtype):
                 raise changed(self.folder)
             check_chunks(self.name, array.shape, array.chunks, self.dtype.itemsize)
@@ -81,11 +77,16 @@ def open_zarr_arrays(path: Path, given: Description | None, options: Options) ->
             nodes += [below for below in contents(folder) if not below.is_symlink() and _is_node(below)]
             continue
         name = folder.relative_to(path.parent).as_posix()
-        # An array of labels that zarr cannot open is no reason to refuse the samples beside it.
-        with suppress(*([] if folder == path else [InputError])), _decoding(name):
-            array = _opened(folder)
-            found = ZarrArray(folder, name, array.shape, array.dtype)
-            arrays[name.partition("/")[2] or path.stem] = replace(found, stamp=_stamp(folder))
+        try:
+            with _decoding(name):
+                array = _opened(folder, name)
+            arrays[name.partition("/")[2] or path.stem] = ZarrArray(
+                folder, name, array.shape, array.dtype, _stamp(folder)
+            )
+        except InputError:
+            # An array of labels is no reason to refuse the samples beside it.
+            if folder == path or "vlen" not in str(_metadata(folder)):
+                raise
     return variables_recording(path, given, arrays, "zarr array")
 
 
@@ -107,13 +108,16 @@ def _codecs(metadata: dict[str, Any]) -> Iterator[str]:
         codecs = metadata.get(key) or []
         for codec in codecs if isinstance(codecs, list) else [codecs]:
             yield str(codec.get("id") if key in ("filters", "compressor") else codec["name"]).removeprefix("numcodecs.")
-            yield from _codecs(codec.get("configuration", {}))
+            yield from _codecs(settings := codec.get("configuration", {}))
+            yield from [str(settings["id"])] if "id" in settings else []
 
 
-def _opened(folder: Path) -> Any:
+def _opened(folder: Path, name: str) -> Any:
     import zarr
     from zarr.storage import LocalStore
 
+    if unknown := set(_codecs(_metadata(folder))) - _CODECS:
+        raise InputError(f"{name} is encoded with {min(unknown)}, which is never run. Save numbers, with Zstandard.")
     # The version is given so that zarr reads the same metadata that was checked.
     store = LocalStore(folder, read_only=True)
     return zarr.open_array(store, mode="r", zarr_format=3 if (folder / METADATA).is_file() else 2)

@@ -9,6 +9,8 @@ from gpuvitals.io._table import Table, number_columns, split_at_names, split_at_
 from gpuvitals.io._wording import listed
 from gpuvitals.validate._headings import meaning, seconds_per_unit
 
+_SERIAL_DAYS = (30_000, 80_000)
+
 
 class Sheet:
     def __init__(self, name: str, text: str) -> None:
@@ -52,12 +54,18 @@ class Sheet:
         if column is None:
             names = listed(filter(None, self.names)) or "unnamed"
             raise InputError(f"{self.name} has no column time_s; its columns are {names}. Name the times time_s.")
-        first = pd.Series(self.texts(column)) if ":" in self.table.rows[0] else None
-        if first is not None and ":" in first[0]:
-            time_s, absolute = clock_s(first)
+        middle = len(self.table.rows) // 2
+        cells = pd.Series(self.texts(column)) if ":" in self.table.rows[middle] else None
+        if cells is not None and ":" in cells[middle]:
+            time_s, absolute = clock_s(cells)
         else:
             time_s = self.numbers(column) * seconds_per_unit(self.names[column])
             absolute = bool(np.any(time_s > UNIX_TIME_S))
+            if _SERIAL_DAYS[0] < time_s[0] < _SERIAL_DAYS[1] and 0 < np.ptp(time_s) < 1:
+                raise InputError(
+                    f"The times in {self.name}, such as {time_s[0]:.5f}, look like a spreadsheet's count of days. "
+                    "Format the column like 2025-01-31 23:59:59.5 and save it again."
+                )
         self.refuse(np.isnan(time_s), "the time is missing, or is neither seconds nor like 2025-01-31 23:59:59.5")
         if absolute:
             self.warnings.append(f"{self.name} has clock times, so its first row was taken as 0 s.")

@@ -71,6 +71,14 @@ def test_bare_zarr_array(tmp_path, options):
     assert after.read(0, 6).valid.tolist() == [False] * 4 + [True] * 2 and repr(after) != repr(before._source)
 
 
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", ["v2.zarr", "v3.zarr"])
+def test_labels_beside_the_samples_do_no_harm(tmp_path, name):
+    labels = {"free": np.array(["a", "bc"], "T"), "fixed": np.array(["a", "bc"]), "when": np.array([1, 2], "M8[s]")}
+    recording = gpuvitals.open(saved(tmp_path, name, labels | {"echo": VALUES}, UWB))
+    np.testing.assert_array_equal(recording.read().squeeze(), VALUES)
+
+
 def test_results_are_no_recording():
     with pytest.raises(InputError, match="holds results"):
         gpuvitals.open(Path(__file__).parents[1] / "samples/results-v1/results.zarr")

@@ -60,8 +60,8 @@ def test_the_time_column_corrects_the_rate_even_if_it_wanders(load):
     steady = load(true_s := np.arange(1000) / 48, true_s)
     assert steady.radar.frame_rate_hz == pytest.approx(48) and "48 rows a second, not 50" in steady.warnings[0]
     true_s = np.append(0, np.cumsum(np.linspace(1 / 58, 1 / 43, 3000)))
-    frames, error_s = placed(load(true_s, true_s))
-    assert len(frames) == 3001 and error_s < 0.015
+    frames, error_s = placed(wandering := load(true_s, true_s))
+    assert len(frames) == 3001 and error_s < 0.015 and "unevenly spaced" in wandering.warnings[0]
 
 
 def test_dates_give_the_start(load):
@@ -75,6 +75,7 @@ def test_dates_give_the_start(load):
 def test_other_first_columns_are_not_times_and_times_are_not_samples(load):
     other = load([5, 3, 900, 4], range(4), AT_50 + "[file]\ni = 1\nq = 2", "")
     assert (other.shape[0], other.warnings) == (4, ())
+    assert "is not used" in load(["noon", "later"], [8, 9]).warnings[0]
     pulsed = AT_50.replace("cw", "uwb") + "bin_length_m = 1\nfirst_range_m = 0"
     assert load([0, 0.02], [8, 9], pulsed, "time,a,b").read().ravel().tolist() == [8, 1, 9, 1]
 

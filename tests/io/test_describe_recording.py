@@ -2,7 +2,11 @@ import json
 
 import numpy as np
 import pytest
+from command import run
+from ti_files import echoes
+from vendor_files import acconeer
 
+import gpuvitals
 from gpuvitals._radar import Cw, Fmcw, Uwb
 from gpuvitals.io import _health
 from gpuvitals.io._info import describe
@@ -54,3 +58,40 @@ def test_long_recording_is_sampled_to_its_end(info, noise, monkeypatch):
     noise[-1] = np.nan
     health = info(noise)["health"]
     assert (health["frames_examined"], health["lost_frames"]) == (24, 1)
+
+
+@pytest.mark.parametrize(("rate_hz", "carrier_hz", "is_low"), [(5, 77e9, True), (20, 77e9, False), (5, 24e9, False)])
+def test_frame_rate_too_low_for_the_wavelength(info, noise, rate_hz, carrier_hz, is_low):
+    problems = info(noise[:, 0, 0] * 1j, Cw(frame_rate_hz=rate_hz, carrier_hz=carrier_hz))["health"]["problems"]
+    assert ["3.9 mm: movement faster than 4.9 mm/s is lost" in problem for problem in problems] == [True] * is_low
+
+
+def test_why_no_frame_is_valid(info, noise):
+    one_receiver, one_sample = noise.copy(), noise.copy()
+    one_receiver[:, 1], one_sample[..., 3] = np.nan, np.inf
+    for values, dead, cause in [
+        (one_receiver, [1], "NaN or infinity in channel 1, counted from 0. Save the array without the channel."),
+        (one_sample, [], "spoils a whole frame"),
+        (noise * np.nan, [], "every value is NaN"),
+        (noise * 0, [], "every value is zero"),
+    ]:
+        health = info(values)["health"]
+        (problem,) = health["problems"]
+        assert problem.startswith("None of the 200 frames") and cause in problem and health["dead_channels"] == dead
+
+
+@pytest.mark.parametrize("scale", [1, 1e-6])
+def test_swapped_i_and_q_are_noticed_and_can_be_swapped_back(info, tmp_path, scale):
+    cube = echoes() * scale
+    assert info(cube)["warnings"] == []
+    (warning,) = info(cube.imag + 1j * cube.real)["warnings"]
+    assert warning.endswith("use --read swap_iq=yes.")
+    mended = open_recording(tmp_path / "a.npy", FMCW, {"swap_iq": "yes"})
+    np.testing.assert_array_equal(mended.read(), cube)
+    assert mended.warnings == open_recording(tmp_path / "a.npy", FMCW, {"swap_iq": "no"}).warnings == ()
+
+
+def test_start_time_is_stored_and_shown(tmp_path, capsys):
+    acconeer(tmp_path / "a.h5", [0, 100, 200])
+    gpuvitals.ingest(tmp_path / "a.h5", tmp_path / "a.zarr", workers=1)
+    assert json.loads(run(capsys, "info", tmp_path / "a.zarr", "--json").out)["start_time"] == "2024-02-03T04:05:06"

@@ -1,11 +1,13 @@
 import re
 import shutil
+from pathlib import Path
 from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+import zarr
 from command import run
 from studies import write_study
 
@@ -114,3 +116,33 @@ def test_the_report_lists_links_and_compares(study, tmp_path, monkeypatch):
     assert len(links) == 2 and all("<img" in (tmp_path / "out" / unquote(link)).read_text("utf-8") for link in links)
     assert all(text in page for text in ("Not processed: 1", "Agreement with the references", "beat times are rough"))
     assert "&lt;i&gt;.bin" in page and "<i>.bin" not in page
+
+
+def test_a_search_tells_recordings_from_what_lies_beside_them(tmp_path, caplog):
+    recordings = {
+        *("arrays/a.npz", "arrays/b.hdf5", "arrays/c.h5", "arrays/d.WAV", "arrays/radar_with_ecg.mat"),
+        *("erlangen/GDN0001_1_Resting.mat", "tables/night.csv", "tables/separates.csv", "ti/capture.bin"),
+    }
+    others = {
+        *("arrays/radar.toml", "arrays/ecg.mat", "arrays/belt_01.wav", "arrays/notes.csv", "arrays/timestamps.npy"),
+        *("wfdb/100.dat", "wfdb/100.hea", "wfdb/100m.mat", "wfdb/100m.hea", "wfdb/other-program.dat"),
+        *("tables/radar.toml", "tables/reference.csv", "ti/capture.cfg", "ti/microphone.wav", "ti/setup.mat"),
+    }
+    for name in recordings | others:
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text("1,2\n" * 30)
+    (tmp_path / "tables/polar.csv").write_text("time_s;Heart_bpm\n1;60\n", encoding="utf-16")
+    zarr.create_array(tmp_path / "arrays/e.zarr", data=np.ones(9))
+    shutil.copytree(Path(__file__).parents[1] / "samples/results-v1/results.zarr", tmp_path / "arrays/earlier.zarr")
+    with caplog.at_level("INFO", "gpuvitals"):
+        found = {entry.source.path.relative_to(tmp_path).as_posix() for entry in entries([tmp_path], None)}
+    assert found == recordings | {"arrays/e.zarr"}
+    assert "ti/microphone.wav" in caplog.text and "arrays/ecg.mat" in caplog.text
+
+
+def test_a_search_of_real_files(recordings):
+    found = [entry.source.name for entry in entries([recordings / "formats"], None)]
+    assert sorted(found) == [
+        *("adc_data_Test.bin", "capture.csv", "capture.h5", "capture.mat", "capture.wav", "infineon-fusion-gui"),
+        *("infineon-ifxdaq", "mmwave_radar_data.bin", "test_cmd.pcap", "test_one_frame.pcap", "xethru-baseband"),
+    ]
