@@ -1,4 +1,4 @@
-"""Opening HDF5 files, which Acconeer recordings and MATLAB's v7.3 files both are."""
+"""Opening HDF5 files, whoever wrote them."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -96,6 +96,7 @@ def write(path, content):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces RLIMIT_AS")
 def test_huge_claims_are_refused_under_a_memory_cap(tmp_path):
     bomb = b"\x78\xda" + deflated(b"", 1000)

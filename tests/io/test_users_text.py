@@ -4,6 +4,7 @@ import csv
 from html.parser import HTMLParser
 
 import numpy as np
+import pytest
 from array_files import CW
 from command import run
 
@@ -23,6 +24,7 @@ class _Tags(HTMLParser):
         self.found += [(tag, *attribute) for attribute in attrs] or [(tag, "", "")]
 
 
+@pytest.mark.slow
 def test_names_and_cells_stay_text(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(_page, "_PRINT_DPI", 30)
     folder, out = tmp_path / "in", tmp_path / "deep/down/out"
