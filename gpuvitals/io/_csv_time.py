@@ -162,5 +162,5 @@ def _lost(times_s: np.ndarray, period_s: float) -> np.ndarray:
     delay = times_s / period_s - np.arange(len(times_s))
     ahead = minimum_filter1d(delay, _CATCH_UP_ROWS, mode="nearest", origin=-(_CATCH_UP_ROWS // 2))
     behind = maximum_filter1d(delay, _CATCH_UP_ROWS, mode="nearest", origin=_CATCH_UP_ROWS // 2)
-    is_gap = (ahead[1:] - behind[:-1] > 0) & (np.diff(delay) > 0.5)
+    is_gap = (ahead[1:] - behind[:-1] > 0.25) & (np.diff(delay) > 0.5)
     return np.append(0, is_gap * np.rint(np.minimum(ahead[1:] - delay[:-1], 2**31))).astype(np.int64)
