@@ -8,6 +8,7 @@ from gpuvitals._errors import InputError
 from gpuvitals.io._files import reading, size_bytes
 
 _DESCRIPTION_LIMIT_BYTES = 1 << 20
+_TEXT_LIMIT_BYTES = 1 << 30
 
 # UTF-32 comes first because its little-endian mark begins like that of UTF-16.
 _MARKS = (
@@ -16,6 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_LETTERS = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 _LOOKALIKES = {
     "\r\n": "\n",
     "\r": "\n",
@@ -29,12 +31,18 @@ _LOOKALIKES = {
 
 def read_text(path: Path) -> str:
     """The file's text with plain newlines, spaces and minus signs, from UTF-8, -16, -32 or Windows-1252."""
+    if size_bytes(path) > _TEXT_LIMIT_BYTES:
+        raise InputError(f"{path.name} is larger than the limit for text, 1 GiB. Split it, or save it as an array.")
     with reading(path):
-        data = path.read_bytes()
+        return _decoded(path, path.read_bytes())
+
+
+def _decoded(path: Path, data: bytes) -> str:
     try:
         text = data.decode(_wide_encoding(data) or "utf-8")
     except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+        # Byte by byte, so that one pasted in from elsewhere does not garble the accents of a UTF-8 file.
+        text = data.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_LETTERS)
     if "\0" in text:
         raise InputError(f"{path.name} is not text, or is damaged. Check that it is the right file; save it as UTF-8.")
     for lookalike, plain in _LOOKALIKES.items():
