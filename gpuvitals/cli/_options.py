@@ -13,7 +13,8 @@ Radar = Annotated[
 Read = Annotated[
     list[str] | None,
     typer.Option(
-        metavar="KEY=VALUE", help="Settles what a file leaves open: word_order, board, sensor, subsweep, session."
+        metavar="KEY=VALUE",
+        help="Settles what a file leaves open: word_order, board, swap_iq, sensor, subsweep, session.",
     ),
 ]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Local threads or processes.  [default: one per core]")]

@@ -10,7 +10,8 @@ import numpy as np
 from gpuvitals._errors import InputError
 from gpuvitals._radar import Cw, Fmcw, Radar, Sfcw
 from gpuvitals._recording import Frames, Recording
-from gpuvitals.io._description import Description
+from gpuvitals.io._description import Description, timed_radar
+from gpuvitals.io._limits import check_cube
 from gpuvitals.io._radar_toml import AXES
 from gpuvitals.io._wording import counted, listed
 from gpuvitals.kernels._packing import Packing
@@ -19,6 +20,8 @@ _PROFILE_AXES = {2: ("frame", "sample"), 3: ("frame", "channel", "sample"), 4: (
 _CW_AXES = {1: ("frame",), 2: ("frame", "channel")}
 _FEWEST_FMCW_SAMPLES = 4
 _PAIR_FIELDS = ("real", "imag")
+_MOST_SAMPLES_PER_FRAME = 1 << 24
+_CHECK_AXES = "If time does not run along its first axis, set axes in radar.toml's [file] table."
 
 
 class Array(Protocol):
@@ -41,6 +44,7 @@ class ArraySource:
     """The name of each axis of the arrays; None for one of length 1 that means nothing."""
     dtype: np.dtype
     is_complex: bool
+    zeros_are_lost: bool = True
     may_skip_samples: bool = False
     """NaN then marks one sample that was not measured, and not a lost frame."""
 
@@ -74,13 +78,20 @@ class ArraySource:
             return Frames(words, (np.abs(words) > 0).any(axis=(1, 2)) & ~np.isinf(words).any(axis=(1, 2)))
         valid = np.isfinite(words).all(axis=(1, 2)) if self.dtype.kind == "f" else np.ones(stop - start, bool)
         # Recorders fill what they lose with zeros. A lone real sample may well be zero, though.
-        return Frames(words, valid & words.any(axis=(1, 2)) if per_chirp > 1 else valid)
+        return Frames(words, valid & words.any(axis=(1, 2)) if per_chirp > 1 and self.zeros_are_lost else valid)
 
 
 def array_recording(
-    path: Path, arrays: Sequence[Array], description: Description, file_format: str, warnings: Sequence[str] = ()
+    path: Path,
+    arrays: Sequence[Array],
+    description: Description,
+    file_format: str,
+    warnings: Sequence[str] = (),
+    *,
+    own_rate_hz: float | None = None,
+    zeros_are_lost: bool = True,
 ) -> Recording:
-    radar, shape = description.radar, arrays[0].shape
+    radar, shape = timed_radar(path, description, own_rate_hz), arrays[0].shape
     holds = f"{path.name} holds an array of shape {shape}"
     if arrays[-1].shape != shape:
         raise InputError(f"In {path.name}, I has shape {shape} but Q has {arrays[-1].shape}. Check i and q in [file].")
@@ -94,8 +105,11 @@ def array_recording(
         raise InputError(
             f"{path.name} would have I and Q twice over. Use one of: complex numbers, an iq axis, or i and q in [file]."
         )
-    source = ArraySource(tuple(arrays), axes, word, is_complex=pairings == 1, may_skip_samples=isinstance(radar, Sfcw))
+    source = ArraySource(
+        tuple(arrays), axes, word, pairings == 1, zeros_are_lost, may_skip_samples=isinstance(radar, Sfcw)
+    )
     _check_lengths(holds, source, description)
+    check_cube(f"{holds}, so it", [source.length(axis) for axis in AXES[:4]], _CHECK_AXES, _MOST_SAMPLES_PER_FRAME)
 
     assumptions = list(description.assumptions)
     if not stated and len(named := [axis for axis in axes if axis]) > 1:
