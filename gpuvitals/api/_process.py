@@ -20,7 +20,7 @@ _Path = str | os.PathLike[str]
 
 
 def open(path: _Path, *, radar: _Path | None = None, read: Mapping[str, object] | None = None) -> Recording:
-    """Open a capture or a store without reading its samples.
+    """Open a capture or a store. Samples are read when they are needed.
 
     `radar` names a .cfg or radar.toml. Without it, the description comes from the file itself or from beside it.
     `read` settles what a file leaves open, such as {"word_order": "QQII"}.

@@ -16,12 +16,24 @@ from gpuvitals.cli._export import export
 from gpuvitals.cli._gait import gait
 from gpuvitals.cli._image import image
 from gpuvitals.cli._monitor import monitor
-from gpuvitals.cli._options import Capture, Radar, Read, Scheduler, Workers
+from gpuvitals.cli._options import (
+    Backend,
+    BreathingBand,
+    Capture,
+    HeartBand,
+    Hop,
+    MaxRange,
+    MinQuality,
+    MinRange,
+    Radar,
+    Read,
+    Scheduler,
+    Window,
+    Workers,
+)
 from gpuvitals.cli._replay import replay
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-
-Band = tuple[float, float]
 
 
 def _show_version(wanted: bool) -> None:
@@ -70,25 +82,19 @@ def process(
             "integrate or peak.  [default: by method]",
         ),
     ] = None,
-    window: Annotated[float, typer.Option(metavar="SECONDS", help="Length of a window.")] = Settings.window_s,
-    hop: Annotated[float, typer.Option(metavar="SECONDS", help="Time between windows.")] = Settings.hop_s,
+    window: Window = Settings.window_s,
+    hop: Hop = Settings.hop_s,
     preset: Annotated[
         str, typer.Option(metavar="adult|infant|choi", help="The rates to look for; choi is that paper's whole chain.")
     ] = Settings.preset,
-    breathing_band: Annotated[
-        Band | None, typer.Option(metavar="LOW HIGH", help="Breaths a minute, in place of the preset's.")
-    ] = None,
-    heart_band: Annotated[
-        Band | None, typer.Option(metavar="LOW HIGH", help="Beats a minute, in place of the preset's.")
-    ] = None,
-    min_range: Annotated[float, typer.Option(metavar="M", help="Ignore what is nearer.")] = Settings.min_range_m,
-    max_range: Annotated[float | None, typer.Option(metavar="M", help="Ignore what is farther.")] = None,
+    breathing_band: BreathingBand = None,
+    heart_band: HeartBand = None,
+    min_range: MinRange = Settings.min_range_m,
+    max_range: MaxRange = None,
     beats: Annotated[
         str, typer.Option(metavar="auto|acceleration|waveform|none", help="The signal that times the beats.")
     ] = Settings.beats,
-    min_quality: Annotated[
-        float | None, typer.Option(metavar="0..1", help="Withhold rates of lower quality.  [default: by method]")
-    ] = None,
+    min_quality: MinQuality = None,
     demodulation: Annotated[
         str, typer.Option(metavar="NAME", help="For the published methods: arctangent, dacm, complex or amplitude.")
     ] = Settings.demodulation,
@@ -106,7 +112,7 @@ def process(
     block: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Length of one task's share.  [default: by memory]")
     ] = None,
-    backend: Annotated[str, typer.Option(metavar="auto|cpu|cuda|reference", help="Which kernels run.")] = "auto",
+    backend: Backend = "auto",
     workers: Workers = None,
     scheduler: Scheduler = "threads",
     no_report: Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")] = False,
@@ -228,7 +234,7 @@ def bench(
         list[int] | None, typer.Option(metavar="N", help="Repeat it for each count.  [default: 1, 2, 4... all]")
     ] = None,
     method: Annotated[str, typer.Option(metavar="fused|ssm|fft|zero-crossing")] = "fused",
-    backend: Annotated[str, typer.Option(metavar="auto|cpu|cuda|reference")] = "auto",
+    backend: Backend = "auto",
     scheduler: Scheduler = "processes",
 ) -> None:
     """Measure throughput and scaling on simulated recordings."""

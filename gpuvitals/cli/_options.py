@@ -21,3 +21,17 @@ Workers = Annotated[int | None, typer.Option(metavar="N", help="Local threads or
 Scheduler = Annotated[
     str, typer.Option(metavar="threads|processes|ADDRESS", help="Where the work runs: here, or on a Dask cluster.")
 ]
+Backend = Annotated[str, typer.Option(metavar="auto|cpu|cuda|reference", help="Which kernels run.")]
+Window = Annotated[float, typer.Option(metavar="SECONDS", help="Length of a window.")]
+Hop = Annotated[float, typer.Option(metavar="SECONDS", help="Time between windows.")]
+BreathingBand = Annotated[
+    tuple[float, float] | None, typer.Option(metavar="LOW HIGH", help="Breaths a minute, in place of the preset's.")
+]
+HeartBand = Annotated[
+    tuple[float, float] | None, typer.Option(metavar="LOW HIGH", help="Beats a minute, in place of the preset's.")
+]
+MinRange = Annotated[float, typer.Option(metavar="M", help="Ignore what is nearer.")]
+MaxRange = Annotated[float | None, typer.Option(metavar="M", help="Ignore what is farther.")]
+MinQuality = Annotated[
+    float | None, typer.Option(metavar="0..1", help="Withhold rates of lower quality.  [default: by method]")
+]

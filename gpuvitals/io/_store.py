@@ -115,8 +115,11 @@ def open_store(where: Path | Place, given: Description | None, options: Options)
         samples, valid = _array(path, "samples"), _array(path, "valid")
         if len(samples.shape) < 4 or samples.shape[4:] not in ((), (2,)) or samples.dtype.kind not in "iuf":
             raise ValueError(f"samples is {samples.dtype} of shape {samples.shape}")
-        if valid.shape != samples.shape[:1] or valid.dtype != bool or valid.chunk_frames != samples.chunk_frames:
+        if (valid.dtype, len(valid.shape), valid.chunk_frames) != (bool, 1, samples.chunk_frames):
             raise ValueError("valid is not one flag per frame")
+        # A monitor lengthens the flags first.
+        if valid.shape[0] < samples.shape[0]:
+            raise ValueError("valid has fewer flags than there are frames")
         check_cube(path.name, samples.shape[:4], _AGAIN)
         radar = radar_from_keys(attributes["radar"])
         origin, assumptions, warnings = (attributes[key] for key in ("source_format", "assumptions", "warnings"))

@@ -55,6 +55,8 @@ class Engine:
         self._rooms: dict[str, LiveRoom] = {}
         self._lock, self._closing = threading.Lock(), threading.Event()
         self._report, self._reported_s = Report(), time.monotonic()
+        self._answered_s: list[float] = []
+        self._fault: str | None = None
         self._thread = threading.Thread(target=self._work, name="gpuvitals-monitor", daemon=True)
 
     def add(self, room: Room, last_run: int) -> None:
@@ -70,16 +72,19 @@ class Engine:
     def report(self) -> Report:
         with self._lock:
             report, self._report = self._report, Report(self._report.views, self._report.runs, fault=self._report.fault)
-            report.age_s = time.monotonic() - self._reported_s
+            now_s = time.monotonic()
+            report.age_s = now_s - self._reported_s
+            report.delays_s, self._answered_s = [now_s - arrived_s for arrived_s in self._answered_s], []
             return report
 
     def close(self) -> None:
         """The last report follows."""
+        for room in self._rooms.values():
+            room.feed.close()
         self._closing.set()
         if self._thread.is_alive():
             self._thread.join()
         for room in self._rooms.values():
-            room.feed.close()
             room.end_run()
         self._publish()
 
@@ -95,13 +100,17 @@ class Engine:
                 self._round(began_s, began_s - _MOST_LATE_S if began_s > ready_s + 4 * _MOST_LATE_S else -np.inf)
                 if not any(room.backlog for room in self._rooms.values()):
                     self._closing.wait(began_s + _TICK_S - time.monotonic())
+            until_s = time.monotonic() + _MOST_LATE_S
+            while self._round(time.monotonic(), -np.inf) and time.monotonic() < until_s:
+                pass
         except Exception as error:
             if not isinstance(error, InputError):
                 _log.exception("The monitor has stopped.")
-            with self._lock:
-                self._report.fault = f"The monitor has stopped: {error}"
+            self._fault = f"The monitor has stopped: {error}"
+            self._publish()
 
-    def _round(self, now_s: float, oldest_s: float) -> None:
+    def _round(self, now_s: float, oldest_s: float) -> bool:
+        """Returns whether any window was due."""
         rooms = list(self._rooms.values())
         for room in rooms:
             room.receive(now_s)
@@ -120,6 +129,7 @@ class Engine:
                 self._publish()
         if not by_plan:
             self._publish()
+        return bool(by_plan)
 
     def _analyse(self, plan: Plan, batch: list[tuple[LiveRoom, Due]]) -> None:
         """A fault is narrowed down to its room, which alone stops."""
@@ -143,8 +153,8 @@ class Engine:
         with self._lock:
             report, self._reported_s = self._report, now_s
             report.views, report.runs = views, {room.name: room.number for room in rooms}
-            report.fault = next((room.store_fault for room in rooms if room.store_fault), None)
+            report.fault = next(filter(None, [self._fault, *(room.store_fault for room in rooms)]), None)
             for room in rooms:
                 report.settled += room.settled
-                report.delays_s += room.delays_s
-                room.settled, room.delays_s = [], []
+                self._answered_s += room.answered_s
+                room.settled, room.answered_s = [], []

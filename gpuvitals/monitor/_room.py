@@ -46,7 +46,8 @@ class LiveRoom:
         self.name, self.feed, self.number = name, feed, last_run
         self.run: Run | None = None
         self.settled: list[Settled] = []
-        self.delays_s: list[float] = []
+        self.answered_s: list[float] = []
+        """When the last frame of each new result arrived."""
         self.skipped_windows = 0
         self.store_fault: str | None = None
         self._settings, self._frames_folder = settings, frames_folder
@@ -123,7 +124,7 @@ class LiveRoom:
         if self.run:
             self._keep(self.run.link(kernels, due, evidence))
             self._delay_s = time.monotonic() - due.arrived_s
-            self.delays_s.append(self._delay_s)
+            self.answered_s.append(due.arrived_s)
 
     def _keep(self, readings: list[Reading]) -> None:
         self.settled += [

@@ -65,7 +65,7 @@ def gather_each(plan: Plan, kernels: Kernels, segments: Sequence[Frames]) -> lis
     """Takes each window's `needed_frames`. What has not been recorded yet counts as lost, as at a recording's end."""
     stride, like = stride_frames(plan), segments[0].words
     shared = {field.name: getattr(plan, field.name) for field in fields(plan)}
-    batch = _Batch(**shared | {"frames": len(segments) * stride + plan.margin_frames}, stride=stride)
+    batch = replace(_Batch(**shared, stride=stride), frames=len(segments) * stride + plan.margin_frames)
     words = np.zeros((batch.frames * plan.group, *like.shape[1:]), like.dtype)
     # Zeros are lost frames as they stand. Only the first are flagged, so that no bridge reaches into them.
     valid, flagged = np.ones(len(words), bool), math.ceil(2 * LONGEST_BRIDGE_S * plan.radar.frame_rate_hz)

@@ -2,11 +2,11 @@
 
 import re
 
+from gpuvitals.io._clock import UNITS_S, words
 from gpuvitals.validate._vitals import BREATHING, HEART
 
 _PER_MINUTE = r"( (bpm|brpm|rpm|(1 |beats |breaths )?(per )?min(ute)?))*"
-_SECONDS = {"ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "min": 60.0}
-_TIME_UNIT = rf"( (in )?(s|sec|secs|seconds|hh mm ss.*|{'|'.join(_SECONDS)}))*"
+_TIME_UNIT = rf"( (in )?(s|sec|secs|seconds|hh mm ss.*|{'|'.join(UNITS_S)}))*"
 _LEADS = r"(lead )?(ml)?i{1,3}|av[rlf]|v[1-6]|mcl[1-6]"
 # The first that fits wins: a respiration rate is no belt.
 _PATTERNS = {
@@ -23,10 +23,6 @@ _PATTERNS = {
 }
 
 
-def words(name: str) -> str:
-    return " ".join(re.findall(r"[^\W_]+", name.casefold()))
-
-
 def meaning(name: str) -> str | None:
     """A column of rates.csv or beats.csv, or a kind of waveform."""
     plain = words(name)
@@ -36,4 +32,4 @@ def meaning(name: str) -> str | None:
 
 
 def seconds_per_unit(time_name: str) -> float:
-    return _SECONDS.get(words(time_name).rpartition(" ")[2], 1.0)
+    return UNITS_S.get(words(time_name).rpartition(" ")[2], 1.0)

@@ -1,0 +1,50 @@
+"""The monitor's rates against those of `process`, on the recordings that GPUVITALS_RECORDINGS names."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import gpuvitals
+from gpuvitals._settings import Settings
+from gpuvitals.hw._feed import Delivery
+from gpuvitals.kernels._backends import load
+from gpuvitals.monitor._run import Run
+from gpuvitals.signal._live import gather_each
+
+SETS = ["real/a121-belt", "real/x4-belt", "real/ofdm-paced", "real/bgt60-ecg", "real/phase-ecg", "simulated"]
+TARGETS = {"breathing_per_min": 1, "heart_bpm": 2}
+
+
+def live_rates(recording: gpuvitals.Recording) -> pd.DataFrame:
+    source, kernels = recording._source, load("cpu")
+    delivery = Delivery(recording.radar, source.packing, 1, 0, source.read(0, source.frames), 0)
+    run, rows = Run(delivery, Settings(beats="none")), []
+    run.add(delivery)
+    while run.backlog:
+        dues = [run.take_due() for _ in range(min(run.backlog, 16))]
+        for due, evidence in zip(dues, gather_each(run.plan, kernels, [due.frames for due in dues]), strict=True):
+            rows += run.link(kernels, due, evidence)
+    return pd.DataFrame(rows + run.settle())
+
+
+def counts(live: pd.DataFrame, batch: pd.DataFrame) -> np.ndarray:
+    """For each rate, the windows that agree, that both report, and that `process` reports."""
+    ordered = (table.sort_values("time_s") for table in (batch, live))
+    both = pd.merge_asof(*ordered, on="time_s", by="subject", direction="nearest", tolerance=0.5)
+    gaps = {name: (both[f"{name}_x"] - both[f"{name}_y"].astype(float)).abs() for name in TARGETS}
+    return np.array([[(gap <= TARGETS[name]).sum(), gap.count(), batch[name].count()] for name, gap in gaps.items()])
+
+
+def set_counts(folder: Path) -> np.ndarray:
+    recordings = [gpuvitals.open(path) for path in sorted(folder.rglob("capture.*")) if path.suffix != ".cfg"]
+    return np.sum([counts(live_rates(one), gpuvitals.process(one, workers=1).rates) for one in recordings], axis=0)
+
+
+if __name__ == "__main__":
+    print("| Set | Breathing: within 1 a minute / reported | Heart: within 2 bpm / reported |\n|---|---|---|")
+    for name in SETS:
+        found = set_counts(Path(os.environ["GPUVITALS_RECORDINGS"], name))
+        cells = [f"{close / both:.1%} / {both / batch:.0%}" if both > 50 else "–" for close, both, batch in found]
+        print(f"| `{name}` | {' | '.join(cells)} |")

@@ -1,0 +1,89 @@
+"""The most live rooms that this machine holds, sender included: python benchmarks/rooms.py [LONG_RUN_MINUTES]
+
+Each room has 4 channels x 64 samples at 20 frames a second. An open page is played by a request every second.
+"""
+
+import sys
+import tempfile
+import time
+import urllib.request
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+
+from gpuvitals._settings import Settings
+from gpuvitals.bench._hardware import hardware
+from gpuvitals.hw._demo import demo_rooms
+from gpuvitals.monitor._watch import watching
+from gpuvitals.monitor.web._server import serving
+
+TARGET_ROOMS, TARGET_DELAY_S = 100, 1.0
+FULL_S, MEASURED_S = 95, 30
+"""A room's work grows until its tracks are as long as they get, so only the time after that is measured."""
+
+
+class Held(NamedTuple):
+    results_per_s: float
+    losses: int
+    """Lost packets, dropped frames and skipped windows, from the start."""
+    median_s: float
+    slowest_s: float
+    """Of 99% of the results."""
+    cores: float
+    first_mb: float
+    last_mb: float
+
+
+def hold(rooms: int, scheduler: str, measured_s: float) -> Held:
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        demo_rooms(folder, rooms, lossy=False) as file,
+        watching(file, Path(folder, "out"), Settings(beats="none"), backend="cpu", scheduler=scheduler) as board,
+        serving(board, "127.0.0.1:0", None) as url,
+    ):
+        family = [psutil.Process(), *psutil.Process().children(recursive=True)]
+
+        def watch(seconds: float) -> tuple[float, float, float]:
+            until_s = time.monotonic() + seconds
+            while time.monotonic() < until_s:
+                direct.open(f"{url}api/rooms?waveforms=1").read()
+                time.sleep(1)
+            return (
+                time.monotonic(),
+                sum(sum(one.cpu_times()[:2]) for one in family),
+                sum(one.memory_info().rss for one in family) / 1e6,
+            )
+
+        began_s, used_s, first_mb = watch(FULL_S)
+        board.delay_counts[:] = 0
+        ended_s, cpu_s, last_mb = watch(measured_s)
+        losses = sum(view["lost_packets"] + view["dropped_frames"] + view["skipped_windows"] for view in board.views())
+        delays_s = (board.delay_s(share) or float("inf") for share in (0.5, 0.99))
+        span_s = ended_s - began_s
+        return Held(board.delay_counts.sum() / span_s, losses, *delays_s, (cpu_s - used_s) / span_s, first_mb, last_mb)
+
+
+def row(rooms: int, scheduler: str, measured_s: float) -> bool:
+    with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+        held = fresh.submit(hold, rooms, scheduler, measured_s).result()
+    print(
+        f"| {rooms} | `{scheduler}` | {measured_s:.0f} s | {held.results_per_s:.0f} | {held.losses} | "
+        f"{held.median_s:.2f} / {held.slowest_s:.2f} s | {held.cores:.2f} | {held.first_mb:.0f} → {held.last_mb:.0f} MB |",
+        flush=True,
+    )
+    return not held.losses and held.slowest_s <= TARGET_DELAY_S and held.results_per_s > 0.97 * rooms
+
+
+if __name__ == "__main__":
+    print(hardware())
+    print("| Rooms | `--scheduler` | Measured | Results/s | Losses | Delay: median / 99% | Cores | Memory |")
+    print("|---|---|---|---|---|---|---|---|")
+    met = row(TARGET_ROOMS, "threads", 60 * float(sys.argv[1] if len(sys.argv) > 1 else 10))
+    rooms = 2 * TARGET_ROOMS
+    while row(rooms, "processes", MEASURED_S):
+        rooms += TARGET_ROOMS
+    sys.exit(not met)

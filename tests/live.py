@@ -1,0 +1,60 @@
+"""Rooms on loopback, and the monitor as a process of its own."""
+
+import contextlib
+import json
+import socket
+import struct
+import subprocess
+import sys
+import time
+import urllib.request
+
+import pandas as pd
+
+
+def free_port():
+    with socket.socket(type=socket.SOCK_DGRAM) as udp:
+        udp.bind(("127.0.0.1", 0))
+        return udp.getsockname()[1]
+
+
+def write_rooms(path, *rooms):
+    lines = [line for room in rooms for line in ("[[room]]", *(f"{k} = {json.dumps(str(v))}" for k, v in room.items()))]
+    path.write_text("\n".join(lines), encoding="utf-8")
+    return path
+
+
+def card_room(name, capture, port, **keys):
+    return {
+        "name": name,
+        "radar": capture.with_suffix(".cfg"),
+        "source": "dca1000",
+        "listen": f"127.0.0.1:{port}",
+    } | keys
+
+
+def send(data, port, skip=()):
+    """As a card would, paced so that a small socket buffer keeps up."""
+    with socket.socket(type=socket.SOCK_DGRAM) as udp:
+        for number, at in enumerate(range(0, len(data), 1456)):
+            if number not in skip:
+                udp.sendto(struct.pack("<IQ", number + 1, at)[:10] + data[at : at + 1456], ("127.0.0.1", port))
+            if number % 20 == 0:
+                time.sleep(0.01)
+
+
+def logged(out):
+    return pd.read_csv(out / "rates.csv")
+
+
+@contextlib.contextmanager
+def monitor_process(*words):
+    """Gives the process and a function that fetches a route's JSON."""
+    command = [sys.executable, "-m", "gpuvitals", "monitor", "--backend", "cpu", *map(str, words)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            url = process.stdout.readline().split()[-1]
+            direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+            yield process, lambda route: json.load(direct.open(url + route, timeout=60))
+        finally:
+            process.kill()

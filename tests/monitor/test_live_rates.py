@@ -1,0 +1,108 @@
+import numpy as np
+import pytest
+from live_agreement import live_rates, set_counts
+from scenes import simulated
+
+import gpuvitals
+from gpuvitals._recording import Frames
+from gpuvitals._settings import Settings
+from gpuvitals.hw._feed import Delivery
+from gpuvitals.kernels._backends import load
+from gpuvitals.monitor._run import Run
+from gpuvitals.signal._live import gather_each
+from gpuvitals.simulate import Person
+
+KERNELS = load("cpu")
+
+
+def opened(folder, **scene):
+    simulated(folder, "capture.bin", samples=32, **scene)
+    return gpuvitals.open(folder / "capture.bin")
+
+
+def delivery(recording, start, stop, first=None, arrived_s=0):
+    source = recording._source
+    return Delivery(
+        recording.radar, source.packing, 1, start if first is None else first, source.read(start, stop), arrived_s
+    )
+
+
+def fed(deliveries):
+    run, rows = Run(deliveries[0], Settings(beats="none")), []
+    for one in deliveries:
+        run.add(one)
+        while run.backlog:
+            due = run.take_due()
+            rows += run.link(KERNELS, due, *gather_each(run.plan, KERNELS, [due.frames]))
+    return run, rows + run.settle()
+
+
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=pytest.mark.slow) for name in ("a121-belt", "bgt60-ecg", "phase-ecg")] + ["x4-belt"],
+)
+def test_real_people_get_the_rates_of_process(recordings, name):
+    close, both, batch = set_counts(recordings / "real" / name).T
+    assert (close >= 0.95 * both).all() and both.sum() > 0.8 * batch.sum()
+
+
+def test_neither_pieces_nor_batches_change_a_result(tmp_path):
+    recording = opened(tmp_path, duration_s=30, loops=2)
+    _, rows = fed([delivery(recording, start, min(start + 7, 600)) for start in range(0, 600, 7)])
+    whole = live_rates(recording)
+    assert [row.time_s for row in rows] == list(whole.time_s) == list(np.arange(7.5, 23))
+    np.testing.assert_allclose([row.heart_bpm for row in rows], whole.heart_bpm, atol=0.02)
+
+
+def test_a_room_does_not_leak_into_its_neighbour_in_a_batch(tmp_path):
+    runs = []
+    for name, people in (("a", [Person()]), ("b", [])):
+        whole = delivery(opened(tmp_path / name, duration_s=15, people=people), 0, 300)
+        runs.append(Run(whole, Settings(beats="none")))
+        runs[-1].add(whole)
+    assert runs[0].plan is runs[1].plan
+    frames = [run.take_due().frames for run in runs]
+    beside, (alone,) = gather_each(runs[0].plan, KERNELS, frames)[1], gather_each(runs[0].plan, KERNELS, frames[1:])
+    for key, values in alone.items():
+        np.testing.assert_allclose(beside[key], values, rtol=1e-4, err_msg=key)
+
+
+def test_a_hole_is_a_gap_and_a_wild_jump_costs_nothing(tmp_path):
+    recording = opened(tmp_path, duration_s=60)
+    parts = [delivery(recording, 0, 400), delivery(recording, 460, 800), delivery(recording, 800, 1200, first=10**9)]
+    _, rows = fed(parts)
+    states = {row.time_s: row.state for row in rows}
+    assert len(states) == len(rows) < 100
+    assert [states[at] for at in (7.5, 12.5, 14.5, 29.5, 31.5)] == ["ok", "ok", "gap", "gap", "ok"]
+    assert rows[-1].time_s == 10**9 / 20 + 12.5 and rows[-1].breathing_per_min == pytest.approx(15, abs=1.5)
+
+
+def test_late_windows_are_skipped_but_not_the_newest(tmp_path):
+    recording = opened(tmp_path, duration_s=40)
+    run = Run(delivery(recording, 0, 1), Settings(beats="none"))
+    for second in range(40):
+        run.add(delivery(recording, 20 * second, 20 * second + 20, arrived_s=second + 1))
+    assert (run.backlog, run.skip_older_than(35), run.backlog) == (26, 20, 6)
+    assert (run.skip_older_than(99), run.take_due().window) == (5, 25)
+
+
+def test_apnea_shows_at_once_and_without_a_breathing_rate(tmp_path):
+    recording = opened(tmp_path, duration_s=56, people=[Person(holds_s=[(40, 70)])])
+    run, _ = fed([delivery(recording, 0, 1120)])
+    (subject,) = run.latest.subjects
+    assert (subject["state"], subject["breathing_per_min"]) == ("apnea", None)
+    assert subject["heart_bpm"] == pytest.approx(72, abs=4) and len(subject["displacement_mm"]) == 150
+
+
+def test_a_nearer_newcomer_takes_no_number(tmp_path):
+    far, near = Person(range_m=1.9, breathing_per_min=12, heart_bpm=62), Person(range_m=0.7, breathing_per_min=20)
+    one, two = (opened(tmp_path / str(n), duration_s=70, people=[far, near][:n], clutter=False) for n in (1, 2))
+    _, rows = fed([delivery(one, 0, 600), delivery(two, 600, 1400)])
+    assert {(row.subject, round(row.range_m)) for row in rows if row.state == "ok"} == {(0, 2), (1, 1)}
+
+
+def test_frames_of_nonsense_give_no_rate(tmp_path):
+    recording = opened(tmp_path, duration_s=1)
+    words = np.random.default_rng(0).integers(-32768, 32767, (600, 1, 256)).astype(np.int16)
+    _, rows = fed([delivery(recording, 0, 1)._replace(frames=Frames(words, np.ones(600, bool)))])
+    assert len(rows) == 16 and all(row.breathing_per_min is row.heart_bpm is None for row in rows)
