@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from command import run
-from live import card_room, free_port, logged, monitor_process, send, write_rooms
+from monitoring import card_room, free_port, logged, monitor_process, send, write_rooms
 from live_agreement import counts
 from scenes import simulated
 from studies import wait_until
