@@ -12,7 +12,7 @@ from functools import partial
 from gpuvitals.hw import _run
 from gpuvitals.hw._feed import Counters
 from gpuvitals.hw._run import NEAR_PACKETS, Packet, Run, spans, steps
-from gpuvitals.hw._wire import HEADER, SEQUENCES
+from gpuvitals.hw._wire import HEADER
 from gpuvitals.io._ti_records import MOST_PAYLOAD_BYTES
 from gpuvitals.io._ti_stream import PACKET_BYTES
 
@@ -49,11 +49,11 @@ class Reassembler:
         packet = Packet(sequence, high << 32 | low, datagram[HEADER.size :], now_s)
         if self.ended_s is not None and now_s - self.ended_s > _run.HOLD_S > now_s - self.heard_s:
             self.ended_s = None  # The stream went on regardless.
-        if self.run and not self._is_over(now_s) and self.run.accept(packet):
-            self.heard_s = now_s
+        if self.run and not self._is_over(now_s) and self.run.goes_on_with(packet):
             self._dismiss_strays()
-        # So long a stream may have wrapped its sequence number.
-        elif spans(sequence - 1, packet.start) or packet.start >= (SEQUENCES - 1) * PACKET_BYTES:
+            self.run.accept(packet)
+            self.heard_s = now_s
+        elif _is_sound(packet):
             self._strays.append(packet)
             self._weigh_strays(packet, has_waited=False)
             if len(self._strays) > _MOST_STRAYS:
@@ -73,7 +73,10 @@ class Reassembler:
 
     def end(self, now_s: float) -> None:
         """The card has said that its recording is complete."""
-        self.tick(now_s + _run.HOLD_S)
+        if self._strays:
+            self._weigh_strays(self._strays[-1], has_waited=True)
+        if self.run:
+            self.run.release(math.inf)
         self.ended_s = now_s
 
     def expect_start(self) -> None:
@@ -98,12 +101,12 @@ class Reassembler:
         if is_opening or count >= (2 if has_waited and (is_idle or not is_behind) else _CONVINCING_PACKETS):
             self._strays = deque(stray for stray in self._strays if stray not in chain)
             self._dismiss_strays()
-            run = self.run if self.run and self._is_gap(self.run, first) else self._begin(first)
+            is_gap = self.run is not None and self._is_gap(self.run, first)
+            run = self.run if self.run and is_gap else self._begin(first)
             self.run, self.heard_s, self.ended_s = run, chain[-1].arrived_s, None
             self._has_paused = self._expects_start = False
             for packet in chain:
-                if not run.accept(packet, may_leap=True):
-                    run.dismiss(packet)
+                (run.accept if run.goes_on_with(packet, may_leap=is_gap) else run.dismiss)(packet)
 
     def _is_gap(self, run: Run, first: Packet) -> bool:
         """Whether the radar ran on while its packets were lost."""
@@ -134,6 +137,12 @@ class Reassembler:
             self.run.dismiss(stray)
         else:
             self._counters.bad_packets += 1
+
+
+def _is_sound(packet: Packet) -> bool:
+    """Whether its two counters agree. After some terabytes the sequence number wraps round."""
+    has_wrapped = abs(steps(packet.start // PACKET_BYTES + 1, packet.sequence)) <= NEAR_PACKETS < packet.start >> 32
+    return spans(packet.sequence - 1, packet.start) or has_wrapped
 
 
 def _are_neighbours(one: Packet, other: Packet) -> bool:

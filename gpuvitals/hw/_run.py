@@ -11,7 +11,7 @@ from gpuvitals.io._ti_records import MOST_PAYLOAD_BYTES
 HOLD_S = 0.25
 """How long frames wait behind a missing packet."""
 NEAR_PACKETS = 256
-"""One packet alone is believed only this far ahead."""
+"""One packet alone is believed only this far ahead, and only if those before it were full."""
 _MOST_HELD_PACKETS = 1024
 _REMEMBERED_HOLES = 256
 
@@ -45,8 +45,9 @@ class Run:
         self.origin = first.start + (origin - first.start) % frame_bytes
         self.sequence, self.start = first.sequence, first.start
         """Of the packet that is due. Here the sequence number does not wrap."""
-        self._newest = self.sequence
-        """The number after the highest so far."""
+        self._newest, self._reach = self.sequence, self.start
+        """The same, of the packet after the farthest so far."""
+        self._payload_bytes = len(first.payload)
         self._held: dict[int, Packet] = {}
         self._holes = deque([range(0, first.sequence)], _REMEMBERED_HOLES)
         self._came_late: deque[int] = deque(maxlen=_REMEMBERED_HOLES)
@@ -58,28 +59,32 @@ class Run:
         lead = steps(self.sequence, packet.sequence)
         return lead if spans(lead, packet.start - self.start) else None
 
-    def accept(self, packet: Packet, may_leap: bool = False) -> bool:
+    def goes_on_with(self, packet: Packet, may_leap: bool = False) -> bool:
         """False for one that is behind, far ahead or of another stream."""
         lead = self.lead(packet)
-        if lead is None or lead < 0:
-            return False
+        if not lead or lead < 0:
+            return lead == 0
+        skipped = self.sequence + lead - self._newest
+        is_credible = skipped <= NEAR_PACKETS and packet.start - self._reach == skipped * self._payload_bytes
+        return skipped < 0 or is_credible or may_leap
+
+    def accept(self, packet: Packet) -> None:
+        lead = steps(self.sequence, packet.sequence)
         sequence = self.sequence + lead
-        if sequence - self._newest > NEAR_PACKETS and not may_leap:
-            return False
         if sequence in self._held:
             self._counters.doubled_packets += 1
         elif sequence < self._newest:
             self._counters.late_packets += 1
         else:
-            self._newest = sequence + 1
+            self._newest, self._reach = sequence + 1, packet.start + len(packet.payload)
         if lead:
             self._held.setdefault(sequence, packet)
             if len(self._held) > _MOST_HELD_PACKETS:
                 self._give_up()
         else:
             self._advanced_s = packet.arrived_s
+            self._payload_bytes = max(self._payload_bytes, len(packet.payload))
             self._advance(packet)
-        return True
 
     def dismiss(self, packet: Packet) -> None:
         """Count a packet that was not accepted."""

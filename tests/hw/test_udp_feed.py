@@ -1,0 +1,155 @@
+import struct
+import threading
+
+import pytest
+from live import END_OF_RECORD, assert_frames, datagrams, free_address, says, send_to, taken, until
+from ti_files import cfg_text, echoes, encoded
+
+from gpuvitals import InputError
+from gpuvitals.hw import _backlog, _pace, _receiver, _run, _sockets, _udp_feed
+from gpuvitals.hw._feed import Counters
+
+CUBE = echoes()
+SENT = datagrams(encoded(CUBE))
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [{}, {"order": "QQII"}, {"lanes": 4}, {"bits": 12}, {"real": True}, {"lanes": 4, "slots": (0, 1), "rx": 5}],
+    ids=str,
+)
+def test_every_layout(started, layout):
+    cube, listen = CUBE[:, :, : len(layout.get("slots", "1234"))], free_address()
+    feed = started(listen=listen, cfg=cfg_text(**{key: value for key, value in layout.items() if key != "slots"}))
+    send_to(listen, datagrams(encoded(cube, **{key: value for key, value in layout.items() if key != "rx"})))
+    assert_frames(taken(feed, 40), cube.real if "real" in layout else cube)
+
+
+def test_reading_options(started, caplog):
+    listen, other = free_address(), free_address()
+    feed = started(listen=listen, word_order="QQII", board="AOP")
+    send_to(listen, datagrams(encoded(CUBE, order="QQII")))
+    assert_frames(taken(feed, 40), CUBE)
+    assert not caplog.text
+    feed = started(listen=other, board="AOP")
+    send_to(other, datagrams(encoded(CUBE, order="QQII")))
+    assert until(feed.take)[0].radar.antennas is None and 'set word_order = "QQII"' in caplog.text
+
+
+@pytest.mark.parametrize("before", [0, 2**22])
+@pytest.mark.parametrize("has_libc", [True, False])
+def test_lost_late_and_doubled_packets(started, monkeypatch, before, has_libc):
+    monkeypatch.setattr(_run, "HOLD_S", 600)
+    if not has_libc:
+        monkeypatch.setattr(_sockets, "_libc_recv", lambda: None)
+    listen, sent = free_address(), datagrams(encoded(CUBE), before)
+    feed = started(listen=listen)
+    order = [*range(10), 11, 10, 10, *range(12, 20), *range(22, 30), 32, 31, 30, 5, *range(33, 57)]
+    send_to(listen, [*(sent[n] for n in order), b"", bytes(9000), END_OF_RECORD])
+    # Packets 20 and 21 hold bytes 29,120 to 32,031.
+    assert_frames(taken(feed, 38), CUBE, [*range(14), *range(16, 40)])
+    assert feed.counters == Counters(lost_packets=2, late_packets=3, doubled_packets=2, bad_packets=2)
+
+
+def test_frames_behind_a_hole_come_though_nothing_else_does(started):
+    feed = started(listen=(listen := free_address()))
+    send_to(listen, SENT[:54] + SENT[55:])
+    assert_frames(taken(feed, 38), CUBE, range(38))
+    until(lambda: feed.counters.lost_packets == 1)
+    send_to(listen, [END_OF_RECORD])
+    says(feed, "ended its recording")
+    assert not feed.has_ended
+    send_to(listen, SENT[:50] + SENT[51:])
+    assert_frames(taken(feed, 38), CUBE, [*range(35), 37, 38, 39], run=1)
+
+
+def test_a_full_buffer_drops_the_oldest_frames(started, monkeypatch):
+    monkeypatch.setattr(_backlog, "_KEPT_S", 0.4)
+    feed = started(listen=(listen := free_address()))
+    send_to(listen, SENT)
+    until(lambda: feed.counters.dropped_frames == 30)
+    assert_frames(taken(feed, 10), CUBE, range(30, 40))
+
+
+def test_one_thread_serves_all_and_a_flood_starves_nobody(started, monkeypatch):
+    def receivers():
+        return sum(thread.name == "gpuvitals-receiver" for thread in threading.enumerate())
+
+    flooded, addresses = started(listen=free_address()), []
+    # No sender could keep a socket full for sure.
+    monkeypatch.setattr(flooded, "_read", lambda: bytes(1466))
+    send_to(str(flooded._listen), [b"x"])
+    until(lambda: flooded.counters.bad_packets)
+    feeds = [started(listen=addresses.append(free_address()) or addresses[-1]) for _ in range(5)]
+    for address, feed in zip(addresses, feeds, strict=True):
+        send_to(address, SENT)
+        assert_frames(taken(feed, 40), CUBE)
+    until(lambda: receivers() == 1)
+    for feed in (flooded, *feeds):
+        feed.close()
+    until(lambda: receivers() == 0)
+    assert _receiver._receiver is None and started(listen=addresses[0])
+
+
+def test_diagnoses(started, monkeypatch):
+    monkeypatch.setattr(_udp_feed, "SILENCE_S", 600)
+    feed = started(listen=(listen := free_address()))
+    assert f"No data have come to {listen}" in feed.diagnosis()
+    send_to(listen, [bytes.fromhex("5aa50a000100aaee")])
+    says(feed, "The card reports no data from the radar")
+    send_to(listen, [b"hello, is anybody there?"] * 3)
+    says(feed, "is not a DCA1000's data: 3 bad packets")
+    send_to(listen, SENT[:1])
+    says(feed, "no whole frame of 2,048 bytes")
+    send_to(listen, SENT[1:])
+    until(lambda: feed.diagnosis() is None)
+    monkeypatch.setattr(_udp_feed, "SILENCE_S", 0.01)
+    says(feed, f"The data on {listen} stopped")
+
+
+@pytest.mark.parametrize(
+    ("factors", "ratio"), [((1, 1), None), ((4, 4), "4 times"), ((0.5, 0.5), "0.5 times"), ((0.4, 1.6), None)]
+)
+def test_a_data_rate_that_does_not_fit(started, monkeypatch, factors, ratio):
+    monkeypatch.setattr(_udp_feed, "SILENCE_S", 1e12)
+    feed, now_s = started(listen=free_address()), 0.0
+    feed.close()
+    feed.tick = lambda now_s: None
+    sent = iter(datagrams(bytes(1456 * 2000)))
+    for span, factor in enumerate(factors, 1):
+        while now_s < span * (_pace.SPAN_S + 0.2):
+            feed._reassembler.receive(next(sent), now_s)
+            type(feed).tick(feed, now_s)
+            now_s += 1456 / (2048 * 25 * factor)
+    assert f"{ratio} the rate of live.cfg" in feed.diagnosis() if ratio else feed.diagnosis() is None
+
+
+def test_what_waiting_cannot_mend(started, tmp_path):
+    started(listen=(listen := free_address()))
+    (tmp_path / "radar.toml").write_text('kind = "cw"\nframe_rate_hz = 20\ncarrier_hz = 24e9')
+    for keys, message in [
+        ({}, f"Cannot listen on {listen}.*Stop the program"),
+        ({"radar": "none.cfg"}, "none.cfg does not exist"),
+        ({"radar": "radar.toml"}, "does not say how a DCA1000"),
+        ({"cfg": cfg_text() + "lvdsStreamCfg -1 1 1 0"}, "headers or other data"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            started(listen=listen, **keys)
+
+
+def test_a_real_cards_trace(started, recordings):
+    folder, listen = recordings / "formats/dca1000-pcap", free_address()
+    # The trace's own .cfg has more loops than were recorded.
+    feed = started(
+        listen=listen, cfg=next(folder.glob("*.cfg")).read_text().replace("frameCfg 0 1 16", "frameCfg 0 1 2")
+    )
+    trace, at, sent = (folder / "test_one_frame.pcap").read_bytes(), 24, []
+    while at < len(trace):
+        port, size = struct.unpack_from(">HH", trace, at + 16 + 36)
+        sent += [trace[at + 16 + 42 :][: size - 8]] * (port == 4098 or bool(sent))
+        at += 16 + struct.unpack_from("<I", trace, at + 8)[0]
+    send_to(listen, sent)
+    (frame,) = taken(feed, 1).values()
+    assert frame.shape == (2, 8, 256) and frame.ravel()[4065] == 223 + 120j
+    says(feed, "ended its recording")
+    assert feed.counters == Counters()
