@@ -85,6 +85,8 @@ class FileFeed(PulledFeed):
             stop = min(stream.end_byte // config.frame_bytes, first + step)
             is_opening = not first and stop < min(_OPENING_S * rate_hz, step)
             is_ready = stop > first and not (is_opening and time.monotonic() - self._grew_s < _OPENING_S)
+            if is_ready and not first:
+                _refuse_other_files(self._path)
             if is_ready:
                 frames = Dca1000Source(stream, 0, stop, config.loops, layout, config.bits).read(first, stop)
                 new_marks = stream.marks(stop * config.frame_bytes)
@@ -95,7 +97,6 @@ class FileFeed(PulledFeed):
                 self._closing.wait(POLL_S)
                 continue
             if not first:
-                _refuse_other_files(self._path)
                 layout = run_layout(self._room, config, frames.words)
             if not frames.valid.all():
                 self._count_lost(stream, first * config.frame_bytes, stop * config.frame_bytes)

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from gpuvitals.hw._card import Card, HardwareError
 from gpuvitals.hw._console import Console
-from gpuvitals.hw._wire import Status
+from gpuvitals.hw._wire import Command, Status
 from gpuvitals.io._rooms import Room
 from gpuvitals.io._ti_config import TiConfig
 
@@ -49,19 +49,30 @@ class Hardware:
             self._thread.join()
 
     def _run(self) -> None:
+        was_up = False
         try:
             while not self._closing.is_set():
                 try:
-                    self._bring_up()
-                    self.fault = None
+                    if not (was_up and self._has_come_back()):
+                        self._bring_up()
+                    was_up, self.fault = True, None
                     self._watch()
-                except HardwareError as error:
-                    self.fault = f"{error} Trying again."
+                except Exception as error:
+                    cause = error if isinstance(error, HardwareError) else f"Starting the hardware failed: {error!r}."
+                    self.fault = f"{cause} Trying again."
                     self._closing.wait(RETRY_S)
         finally:
             for part in (self._console, self._card):
                 if part:
                     part.close()
+
+    def _has_come_back(self) -> bool:
+        """As after a pulled cable. Resetting the card under a radar that runs on could lose where frames begin."""
+        if self._console or not self._card:
+            return False
+        self._card.ask(Command.CHECK)
+        self._closing.wait(RETRY_S)
+        return self._stream.heard_s > time.monotonic()
 
     def _bring_up(self) -> None:
         """The card starts before the radar, since nothing else marks where a frame begins."""

@@ -1,11 +1,13 @@
 """The one thread that reads the sockets of all rooms. It runs while there are any."""
 
+import contextlib
 import logging
 import selectors
 import socket
 import threading
 import time
-from typing import Protocol
+from collections.abc import Callable
+from typing import Any, Protocol
 
 _TICK_S = 0.05
 _REST_S = 0.02
@@ -36,20 +38,26 @@ class _Receiver:
         ticked_s = 0.0
         with self.selector:
             while self.listeners:
-                now_s = time.monotonic()
-                try:
-                    busy = {key.data for key, _ in self.selector.select(_TICK_S) if not key.data.drain(_TURN_PACKETS)}
-                    if now_s - ticked_s >= _TICK_S:
-                        ticked_s = now_s
-                        for listener in self.listeners:
-                            listener.tick(now_s - _BACKLOG_S * (listener in busy))
-                except Exception:
-                    # Such as a socket that was closed during the wait. The other rooms depend on this thread.
-                    _log.exception("The receiver met an error, and goes on.")
-                    busy = set()
+                now_s, ready = time.monotonic(), []
+                # On Windows the wait fails if a socket is closed during it.
+                with contextlib.suppress(OSError):
+                    ready = [key.data for key, _ in self.selector.select(_TICK_S)]
+                busy = {listener for listener in ready if _guarded(listener.drain, _TURN_PACKETS) is False}
+                if now_s - ticked_s >= _TICK_S:
+                    ticked_s = now_s
+                    for listener in self.listeners:
+                        _guarded(listener.tick, now_s - _BACKLOG_S * (listener in busy))
                 # Waking for each packet would cost more than reading it.
                 if not busy:
                     time.sleep(self.rest_s)
+
+
+def _guarded(method: Callable[[Any], bool | None], argument: float) -> bool | None:
+    try:
+        return method(argument)
+    except Exception:
+        _log.exception("Receiving failed for one room. The others go on.")
+        return None
 
 
 _lock = threading.Lock()

@@ -147,6 +147,22 @@ def test_a_radar_that_falls_silent_is_started_again(rig, started, monkeypatch):
     assert_frames(dict(list(taken(feed, 40).items())[:40]), CUBE, run=1)
 
 
+def test_a_card_whose_cable_comes_back_is_not_reset(rig, started, monkeypatch):
+    feed = started(listen=rig.listen, card=rig.card)
+    until(lambda: START in rig.heard)
+    feed._reassembler.patience_s = 600
+    replies_within(monkeypatch, 0.02)
+    rig.is_on = False
+    monkeypatch.setattr(_hardware, "RESTART_S", 0)
+    says(feed, "does not answer")
+    send_to(rig.listen, datagrams(encoded(CUBE)))
+    taken(feed, 40)
+    rig.heard.clear()
+    rig.is_on = True
+    until(lambda: feed._hardware.fault is None)
+    assert set(rig.heard) == {CHECK}
+
+
 def test_a_number_of_frames_is_recorded_once(rig, started, monkeypatch):
     feed = started(**rig.keys | {"cfg": CFG.replace("frameCfg 0 0 2 0", "frameCfg 0 0 2 40")})
     taken(feed, 40)
