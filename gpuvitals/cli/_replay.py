@@ -14,7 +14,7 @@ def replay(
     capture: Annotated[
         str | None,
         typer.Argument(
-            metavar="[INPUT]", help="A capture or a store. Without it, a simulated room; its .cfg is printed."
+            metavar="INPUT", help="A capture or a store. Without it, a simulated room; its .cfg is printed."
         ),
     ] = None,
     to: Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the samples go.")] = "127.0.0.1:4098",
@@ -54,7 +54,7 @@ def replay(
 
     def announce() -> None:
         length = f"{tape.frames / tape.frame_rate_hz:g} s{', over and over,' if loop else ''}"
-        _say(f"Sending {length} of {capture or 'a simulated room'} to {target} at {speed:g} times real time, {how}")
+        _say(f"Sending {length} of {capture or 'a simulated room'} to {target} at speed {speed:g}, {how}")
 
     with contextlib.suppress(KeyboardInterrupt):
         if stand_in:

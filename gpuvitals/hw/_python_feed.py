@@ -46,7 +46,7 @@ class PythonFeed(PulledFeed):
         self._description = read_description_file(room.radar)
         self._function: Callable[[], object] = tuple
         self._asked_s = time.monotonic()
-        self._frames = 0
+        self._frames = self._block_frames = 0
 
     def start(self) -> None:
         self._function = _find(self._name, self._folder)
@@ -75,7 +75,7 @@ class PythonFeed(PulledFeed):
                         self._check_antennas(len(packing.i))
                     # A copy, since the function may use its array again.
                     frames = frames._replace(words=frames.words.astype(word))
-                    self._frames += source.frames
+                    self._frames, self._block_frames = self._frames + source.frames, source.frames
                     yield Delivery(self._description.radar, packing, run, first, frames, time.monotonic())
                     self._asked_s = time.monotonic()
                 first += source.frames
@@ -104,7 +104,7 @@ class PythonFeed(PulledFeed):
         if self._is_over:
             return f"{self._name} has returned, after {counted(self._frames, 'frame')}."
         waited_s = time.monotonic() - self._asked_s
-        if self._frames and waited_s < max(SILENCE_S, 3 / self._description.radar.frame_rate_hz):
+        if self._frames and waited_s < max(SILENCE_S, 2 * self._block_frames / self._description.radar.frame_rate_hz):
             return None
         return f"{self._name} has yielded no usable frame for {waited_s:.0f} s. Check the radar that it reads."
 
