@@ -10,6 +10,7 @@ from gpuvitals.kernels._backends import load
 from gpuvitals.kernels._interface import Kernels, RangeFft, RangeFilter, Resident, Windows
 from gpuvitals.kernels._packing import Packing
 from gpuvitals.signal._bands import design_band
+from gpuvitals.signal._steps import recovery_for
 from gpuvitals.signal.fused._breath_evidence import breath_design
 from gpuvitals.signal.fused._pulse_design import pulse_design
 
@@ -70,6 +71,8 @@ def _calls(count: int) -> dict[str, _Call]:
     tones = np.cos(np.arange(1, 6)[:, None] * np.arange(150) * 0.4 + rng.uniform(0, 6, (count, 5, 1))).sum(axis=1)
     tones = (tones + 0.05 * rng.standard_normal(tones.shape)).astype(np.float32)
     breath, filters = breath_design(breathing, _RATE_HZ, _WINDOW), (breathing.filter, heart.filter)
+    sweeps = np.exp(-1j * rng.uniform(0, 6, (count, 3, 1)) * np.arange(100)).sum(axis=1).astype(np.complex64)
+    sweeps[rng.random(sweeps.shape) < 0.6] = np.nan
 
     def fetched(k: Kernels, *arrays: Resident) -> tuple[np.ndarray, ...]:
         return tuple(map(k.fetch, arrays))
@@ -84,6 +87,7 @@ def _calls(count: int) -> dict[str, _Call]:
         return np.sort(modes.poles.imag), np.sort(np.abs(modes.amplitudes)), k.fetch(modes.reconstruction)
 
     return _range_calls(rng, _HOP * count) | {
+        "recover_steps": lambda k: (k.recover_steps(sweeps, recovery_for(100)),),
         "bridge": bridge,
         "fetch": lambda k: (k.fetch(k.send(steps), np.arange(0, steps.size, 7)),),
         "movement": lambda k: k.movement(k.send(z), windows),

@@ -16,11 +16,12 @@ from gpuvitals.io._wording import listed, suggestion
 AXES = ("frame", "chirp", "channel", "sample", "iq")
 
 TEMPLATE = """\
-kind = "fmcw"             # or "uwb" or "cw"; keep only the keys of that kind
+kind = "fmcw"             # or "sfcw", "uwb" or "cw"; keep only the keys of that kind
 frame_rate_hz = ?
-start_frequency_hz = ?    # fmcw: at the first sample, such as 60.4e9
+start_frequency_hz = ?    # fmcw and sfcw: at the first sample, such as 60.4e9
 slope_hz_per_s = ?        # fmcw: 60 MHz/us is 60e12
 sample_rate_hz = ?        # fmcw
+# step_hz = ?             # sfcw
 # carrier_hz = ?          # uwb and cw
 # bin_length_m = ?        # uwb
 # first_range_m = ?       # uwb
@@ -77,7 +78,8 @@ def radar_from_keys(keys: Mapping[str, Any]) -> Radar:
         if any(key in _keys_of(other) for other in KINDS):
             raise InputError(f"{key} does not apply to kind {kind}, whose keys are {listed(known)}.")
         raise InputError(f"{key} is not a known key. {suggestion(key, [*known, 'file'])}")
-    if missing := [key for key in known if key not in values and key != "antennas"]:
+    needed = (field.name for field in dataclasses.fields(KINDS[kind]) if field.default is dataclasses.MISSING)
+    if missing := [key for key in needed if key not in values]:
         raise InputError(f"kind {kind} also needs {listed(missing)}. Add each as a line: {missing[0]} = NUMBER.")
     return KINDS[kind](**values)
 

@@ -45,6 +45,18 @@ class RangeFilter:
 
 
 @dataclass(frozen=True, eq=False)
+class Recovery:
+    """Rounds of shrinkage (Beck and Teboulle's FISTA) toward the profile of least l1 norm whose FFT fits a sweep."""
+
+    length: int
+    """Of the profile: a power of two, at least 2 and no less than the steps."""
+    thresholds: np.ndarray
+    """What each round takes off every cell, as a share of the strongest cell of the zero-filled sweep."""
+    momenta: np.ndarray
+    """How far each round carries on past its result, as a share of its change. The last is 0."""
+
+
+@dataclass(frozen=True, eq=False)
 class BandFilter:
     """Turns a signal's frame-to-frame steps into one band of the signal, at every `step`-th frame.
 
@@ -96,6 +108,9 @@ class Kernels(Protocol):
         self, words: np.ndarray, packing: Packing, filter: RangeFilter, profiles: Resident, at: int
     ) -> None:
         """As `range_fft`, for radars whose samples are already spaced in range."""
+
+    def recover_steps(self, sweeps: np.ndarray, recovery: Recovery) -> np.ndarray:
+        """A copy of complex64 (sweep, step) with each NaN filled in by compressive sensing (Ren 2017, eq. 4-4)."""
 
     def bridge(self, profiles: Resident, frames: np.ndarray, before: np.ndarray, after: np.ndarray) -> None:
         """Interpolate each of `frames` between two others, or zero it where `before` is negative."""

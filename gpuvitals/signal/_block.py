@@ -1,16 +1,13 @@
 """A run of windows, with the range profiles of their frames and margins."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from gpuvitals._recording import Frames
 from gpuvitals.kernels._interface import Kernels, RangeFft, Resident, Windows
 from gpuvitals.signal._plan import LONGEST_BRIDGE_S, Plan
-
-Read = Callable[[int, int], Frames]
-"""Gives the recorded frames from a start to a stop."""
+from gpuvitals.signal._ranging import Ranging
+from gpuvitals.signal._steps import Read, whole_sweeps
 
 _PIECE_BYTES = 16 << 20
 _MOST_BRIDGED = 0.3
@@ -58,26 +55,38 @@ def load_block(plan: Plan, kernels: Kernels, read: Read, numbers: range, frame_b
     stop = min(int(starts[-1]) + plan.window_frames + plan.margin_frames, plan.frames)
     if numbers.stop == plan.windows:
         stop = plan.frames
-    profiles = kernels.new_profiles(plan.channels * plan.bins, stop - first)
-    valid = np.empty(stop - first, bool)
-
-    # Raw frames can be many times the size of their profiles, so they pass through in pieces.
-    piece = max(_PIECE_BYTES // (frame_bytes * plan.group * 8), 1) * 8
-    for start in range(first, stop, piece):
-        count = min(piece, stop - start)
-        words, flags = read(start * plan.group, (start + count) * plan.group)
-        valid[start - first : start - first + count] = flags.reshape(count, -1).all(axis=1)
-        _transform(plan, kernels, words.reshape(count, -1, words.shape[2]), profiles, start - first)
-
+    span = range(first, stop)
+    profiles, valid = range_profiles(plan.ranging, kernels, read, span, plan.frames, plan.group, frame_bytes)
     lost = _bridge(kernels, profiles, valid, round(LONGEST_BRIDGE_S * plan.frame_rate_hz))
     windows = Windows(starts - first, plan.window_frames, first)
     return Block(plan, kernels, np.array(numbers), windows, profiles, valid, lost)
 
 
-def _transform(plan: Plan, kernels: Kernels, words: np.ndarray, profiles: Resident, at: int) -> None:
+def range_profiles(
+    ranging: Ranging, kernels: Kernels, read: Read, span: range, frames: int, group: int, frame_bytes: int
+) -> tuple[Resident, np.ndarray]:
+    """The profiles of a span of all `frames`, each the sum of `group` recorded ones, and which of them are valid."""
+    if ranging.steps is not None:
+        # Recovery holds several copies of the joined sweeps.
+        frame_bytes = max(frame_bytes, 64 * ranging.packing.i.size)
+    # Raw frames can be many times the size of their profiles, so they pass through in pieces.
+    piece = max(_PIECE_BYTES // (frame_bytes * group * 8), 1) * 8
+    if ranging.steps is not None:
+        read = whole_sweeps(ranging.steps, kernels, read, frames * group, piece * group)
+    profiles = kernels.new_profiles(len(ranging.packing.i) * len(ranging.range_m), len(span))
+    valid = np.empty(len(span), bool)
+    for at in range(0, len(span), piece):
+        count = min(piece, len(span) - at)
+        words, flags = read(span[at] * group, (span[at] + count) * group)
+        valid[at : at + count] = flags.reshape(count, -1).all(axis=1)
+        _transform(ranging, kernels, words.reshape(count, -1, words.shape[2]), profiles, at)
+    return profiles, valid
+
+
+def _transform(ranging: Ranging, kernels: Kernels, words: np.ndarray, profiles: Resident, at: int) -> None:
     if words.dtype != np.int16:
         words = words.astype(np.float32, copy=False)
-    packing, transform = plan.ranging.packing, plan.ranging.transform
+    packing, transform = ranging.packing, ranging.transform
     if isinstance(transform, RangeFft):
         kernels.range_fft(words, packing, transform, profiles, at)
     else:

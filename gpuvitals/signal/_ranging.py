@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuvitals._errors import InputError
-from gpuvitals._radar import LIGHT_SPEED_M_PER_S, Cw, Fmcw, Radar, Uwb
+from gpuvitals._radar import LIGHT_SPEED_M_PER_S, Cw, Fmcw, Radar, Sfcw, Uwb
 from gpuvitals.kernels._interface import RangeFft, RangeFilter
 from gpuvitals.kernels._packing import Packing
 from gpuvitals.signal._bands import low_pass
+from gpuvitals.signal._steps import Steps, steps_of
 
 _USABLE_SPAN = 0.9
 """Above this share of the beat spectrum lie the anti-alias filter's slope and the mirror images of near targets."""
@@ -24,6 +25,8 @@ class Ranging:
     range_m: np.ndarray
     """Of each bin; NaN for a radar that has no range."""
     carrier_hz: float
+    steps: Steps | None = None
+    """Of a stepped radar, whose words must first be made whole sweeps. `packing` is then that of those."""
 
     @property
     def mm_per_rad(self) -> float:
@@ -31,9 +34,16 @@ class Ranging:
 
 
 def ranging(radar: Radar, packing: Packing) -> Ranging:
+    return fine_ranging(radar, packing, 1)
+
+
+def fine_ranging(radar: Radar, packing: Packing, padding: int) -> Ranging:
+    """With `padding` times the bins, a power of two, where they come from an FFT."""
     match radar:
         case Fmcw():
-            return _beat_spectrum(radar, packing)
+            return _beat_spectrum(radar, packing, padding)
+        case Sfcw():
+            return _step_spectrum(radar, packing, padding)
         case Uwb() if packing.q is None:
             return _downconverted(radar, packing)
         case Uwb():
@@ -42,28 +52,48 @@ def ranging(radar: Radar, packing: Packing) -> Ranging:
             return Ranging(packing, RangeFilter(np.ones(1), 1, np.ones(1)), np.full(1, np.nan), radar.carrier_hz)
 
 
-def _beat_spectrum(radar: Fmcw, packing: Packing) -> Ranging:
-    samples = packing.i.shape[1]
+def _beat_spectrum(radar: Fmcw, packing: Packing, padding: int) -> Ranging:
+    recorded = packing.i.shape[1]
+    samples = radar._ramp_samples(recorded)
     if samples < 4:
         raise InputError(f"An FMCW chirp needs 4 samples or more, and these have {samples}. Check the order of axes.")
-    length = 1 << (samples - 1).bit_length()
+    if samples < recorded:
+        # The receiver's filters turn the two slopes opposite ways, so their sum could cancel.
+        packing = Packing(packing.i[:, :samples], None if packing.q is None else packing.q[:, :samples])
+    fft, share = _spectrum(packing, padding, rises=radar.slope_hz_per_s > 0)
+    return Ranging(packing, fft, share * radar._span_m - radar.range_offset_m, radar._centre_frequency_hz(recorded))
+
+
+def _step_spectrum(radar: Sfcw, packing: Packing, padding: int) -> Ranging:
+    steps = steps_of(radar, packing)
+    whole = _swapped(Packing.plain(*steps.shape, is_complex=True))
+    fft, share = _spectrum(whole, padding, rises=True)
+    return Ranging(whole, fft, share * radar._span_m, radar._centre_frequency_hz(packing.i.shape[1]), steps)
+
+
+def _spectrum(packing: Packing, padding: int, *, rises: bool) -> tuple[RangeFft, np.ndarray]:
+    """With each bin's range as a share of the span."""
+    samples = packing.i.shape[1]
+    length = padding << (samples - 1).bit_length()
     # Bin 0 holds the converter's own offset and its drift.
     numbers = np.arange(1, max(int(_USABLE_SPAN * length / (2 if packing.q is None else 1)), 2))
-    signed = numbers if radar.slope_hz_per_s > 0 else -numbers
+    signed = numbers if rises else -numbers
     taper = np.hanning(samples + 2)[1:-1]
     # Referred to the middle sample, a target has one phase in all its bins (Antolinos and Grajal 2023, eq. 27).
     rotation = np.exp(1j * np.pi * signed * (samples - 1) / length)
-    fft = RangeFft((taper / taper.sum()).astype(np.float32), length, signed % length, rotation)
-    return Ranging(packing, fft, numbers * radar._span_m / length, radar._centre_frequency_hz(samples))
+    return RangeFft((taper / taper.sum()).astype(np.float32), length, signed % length, rotation), numbers / length
+
+
+def _swapped(packing: Packing) -> Packing:
+    """An echo's phase falls with range. Reading Q for I turns it the other way."""
+    assert packing.q is not None
+    return Packing(packing.q, packing.i)
 
 
 def _as_given(radar: Uwb, packing: Packing) -> Ranging:
-    assert packing.q is not None
     bins = np.arange(packing.i.shape[1])
-    # An echo's phase falls with range. Reading Q for I turns it the other way.
-    swapped = Packing(packing.q, packing.i)
     identity = RangeFilter(np.ones(1), 1, np.ones(len(bins)))
-    return Ranging(swapped, identity, radar.first_range_m + bins * radar.bin_length_m, radar.carrier_hz)
+    return Ranging(_swapped(packing), identity, _pulse_range_m(radar, bins), radar.carrier_hz)
 
 
 def _downconverted(radar: Uwb, packing: Packing) -> Ranging:
@@ -80,4 +110,8 @@ def _downconverted(radar: Uwb, packing: Packing) -> Ranging:
     carrier = np.exp(2j * np.pi * cycles_per_sample * np.arange(samples))
     firsts = np.arange(0, samples - 2 * step, step)
     mixer = RangeFilter(low_pass(0.5 / step, step) * carrier[: 2 * step + 1], step, carrier[firsts])
-    return Ranging(packing, mixer, radar.first_range_m + (firsts + step) * radar.bin_length_m, radar.carrier_hz)
+    return Ranging(packing, mixer, _pulse_range_m(radar, firsts + step), radar.carrier_hz)
+
+
+def _pulse_range_m(radar: Uwb, samples: np.ndarray) -> np.ndarray:
+    return radar.first_range_m - radar.range_offset_m + samples * radar.bin_length_m

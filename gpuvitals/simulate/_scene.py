@@ -37,7 +37,7 @@ class Person:
 
     range_m: float = 1.2
     angle_deg: float = 0.0
-    """Positive where the phase rises along the antennas' sideways axis."""
+    """Positive where the path grows longer along the antennas' sideways axis."""
     breathing_per_min: float = 15.0
     heart_bpm: float = 72.0
     breathing_mm: float = 4.0
@@ -77,7 +77,7 @@ class Scene:
     duration_s: float = 60.0
     frame_rate_hz: float = 20.0
     samples: int = 64
-    """Samples per chirp, or bins per range profile. More reach farther, at the same resolution."""
+    """Samples per chirp, steps per sweep, or bins per range profile. More reach farther, at the same resolution."""
     receivers: int = 4
     transmitters: int = 1
     loops: int = 1
@@ -90,6 +90,10 @@ class Scene:
     """A second, weaker echo of each person, from farther away and another angle."""
     lost_packets: float = 0.0
     """The share of the capture card's packets that never arrive."""
+    measured_steps: float = 1.0
+    """The share of an SFCW sweep's steps that is measured, drawn anew for each frame. The rest are NaN."""
+    same_steps: bool = False
+    """Draws them once for all frames."""
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -104,8 +108,9 @@ class Scene:
         _check_number(self, "loops", 1, 255, whole=True)
         _check_number(self, "snr_db", -40, 120)
         _check_number(self, "lost_packets", 0, 1)
+        _check_number(self, "measured_steps", 0.05, 1)
         _check_number(self, "seed", 0, math.inf, whole=True)
-        for name in ("clutter", "wall_bounce"):
+        for name in ("clutter", "wall_bounce", "same_steps"):
             if getattr(self, name) not in (True, False):
                 raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")
         if self._frames < 1:

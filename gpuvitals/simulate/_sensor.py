@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuvitals._errors import InputError
-from gpuvitals._radar import LIGHT_SPEED_M_PER_S, Cw, Fmcw, Radar, Uwb
+from gpuvitals._radar import LIGHT_SPEED_M_PER_S, Cw, Fmcw, Radar, Sfcw, Uwb
 from gpuvitals.simulate._body import Body, Series
 from gpuvitals.simulate._room import Echo, echoes, random_for
 from gpuvitals.simulate._scene import Scene
@@ -21,12 +21,18 @@ TRANSMITTERS = ((1, (0, 0)), (4, (4, 0)), (2, (2, 1)))
 
 _SLOPE_HZ_PER_S = 60e12
 _PULSE_SIGMA_M = 0.05
+_STEPPED_BAND_HZ = 2e9
 _PEAK_COUNTS = 4096
 _BLOCK_SAMPLES = 1 << 18
 
 
 def radar_for(scene: Scene, kind: str) -> Radar:
     antennas = tuple((x + rx, z) for _, (x, z) in TRANSMITTERS[: scene.transmitters] for rx in range(scene.receivers))
+    if kind == "sfcw":
+        step_hz = _STEPPED_BAND_HZ / scene.samples
+        return Sfcw(frame_rate_hz=scene.frame_rate_hz, antennas=antennas, start_frequency_hz=2e9, step_hz=step_hz)
+    if scene.measured_steps < 1 or scene.same_steps:
+        raise InputError("Only a stepped radar can leave steps out. Use the kind sfcw, or measure all steps.")
     if kind == "fmcw":
         return Fmcw(
             frame_rate_hz=scene.frame_rate_hz,
@@ -44,7 +50,7 @@ def radar_for(scene: Scene, kind: str) -> Radar:
         if scene.loops > 1:
             raise InputError("A CW radar has no chirps to repeat. Use loops=1, or another kind.")
         return Cw(frame_rate_hz=scene.frame_rate_hz, antennas=antennas, carrier_hz=24e9)
-    raise InputError(f"kind must be fmcw, cw or uwb, not {kind!r}.")
+    raise InputError(f"kind must be fmcw, sfcw, cw or uwb, not {kind!r}.")
 
 
 def check_reach(scene: Scene, radar: Radar) -> None:
@@ -71,20 +77,22 @@ def blocks(scene: Scene, radar: Radar, bodies: Sequence[Body]) -> Iterator[Sampl
     frames, loops, channels, samples = cube_shape(scene, radar)
     room = echoes(scene)
     # The range FFT gains a factor of `samples` over the noise.
-    gain = samples if isinstance(radar, Fmcw) else 1
+    gain = samples if isinstance(radar, Fmcw | Sfcw) else 1
     noise_sigma = np.sqrt(gain / 2 * 10 ** (-scene.snr_db / 10))
     counts = _PEAK_COUNTS / (sum(np.abs(echo.amplitude).sum() for echo in room) + 6 * noise_sigma)
+    sideways = np.array(radar.antennas)[:, :1] * _phase_per_path(radar, samples)
 
     def measure(echo: Echo, parts_mm: Sequence[Series]) -> Samples:
         profile = np.zeros((1, samples), np.complex64)
         for amplitude, range_m in zip(echo.amplitude, echo.ranges_m(parts_mm), strict=True):
             profile = profile + np.complex64(counts * amplitude) * _point(scene, radar, range_m)
-        sideways = np.array(radar.antennas)[:, :1]
         steering = np.exp(1j * np.pi * sideways * np.sin(np.radians(echo.angle_deg))).astype(np.complex64)
         return profile[:, None, None, :] * steering
 
     still = sum(measure(echo, ()) for echo in room if echo.subject is None)
     random = random_for(scene, "noise")
+    chooser = random_for(scene, "steps")
+    usual_draw = chooser.random((1, samples))
     step = max(1, _BLOCK_SAMPLES // (loops * channels * samples))
     for first in range(0, frames, step):
         time_s = np.arange(first, min(first + step, frames)) / scene.frame_rate_hz
@@ -96,11 +104,22 @@ def blocks(scene: Scene, radar: Radar, bodies: Sequence[Body]) -> Iterator[Sampl
         for echo in room:
             if echo.subject is not None:
                 block += measure(echo, parts_mm)
+        if scene.measured_steps < 1:
+            draw = usual_draw if scene.same_steps else chooser.random((len(block), samples))
+            left_out = draw.argsort(axis=1) >= round(scene.measured_steps * samples)
+            np.copyto(block, np.nan, where=left_out[:, None, None])
         yield block
 
 
+def _phase_per_path(radar: Radar, samples: int) -> Series | float:
+    """How a longer path turns each sample, as a multiple of the carrier's turn."""
+    if isinstance(radar, Sfcw):
+        return -(radar.start_frequency_hz + radar.step_hz * np.arange(samples)) / radar._centre_frequency_hz(samples)
+    return -1 if isinstance(radar, Uwb) else 1
+
+
 def _reach_m(scene: Scene, radar: Radar) -> float:
-    if isinstance(radar, Fmcw):
+    if isinstance(radar, Fmcw | Sfcw):
         return 0.9 * radar._span_m
     if isinstance(radar, Uwb):
         return radar.first_range_m + radar.bin_length_m * (scene.samples - 1)
@@ -111,10 +130,11 @@ def _point(scene: Scene, radar: Radar, range_m: Series) -> Samples:
     """The echo of a unit reflector at one range per frame, as (frame, sample)."""
     range_m = range_m[:, None]
     sample = np.arange(scene.samples, dtype=np.float32)
-    if isinstance(radar, Fmcw):
+    if isinstance(radar, Fmcw | Sfcw):
         beat = (range_m / radar._span_m).astype(np.float32) * sample
-        # Stands in for the anti-alias filter: a wall beyond the span must not fold back onto a person.
-        return _phasor(_carrier_cycles(range_m, radar.start_frequency_hz) + beat) * (range_m < radar._span_m)
+        tone = _phasor(_carrier_cycles(range_m, radar.start_frequency_hz) + beat)
+        # Stands in for the anti-alias filter: a wall beyond the span must not fold back onto a person. Steps have none.
+        return tone * (range_m < radar._span_m) if isinstance(radar, Fmcw) else tone.conj()
     carrier = _phasor(_carrier_cycles(range_m, radar.carrier_hz))
     if isinstance(radar, Cw):
         return carrier

@@ -4,5 +4,6 @@ from gpuvitals.kernels.cuda._evidence import breath_figures, pulse_scores, pulse
 from gpuvitals.kernels.cuda._gather import band_pass, beams, bridge, fetch  # noqa: F401
 from gpuvitals.kernels.cuda._phase import phase_steps  # noqa: F401
 from gpuvitals.kernels.cuda._range import new_profiles, range_fft, range_filter  # noqa: F401
+from gpuvitals.kernels.cuda._recovery import recover_steps  # noqa: F401
 from gpuvitals.kernels.cuda._state_space import state_space  # noqa: F401
 from gpuvitals.kernels.cuda._statistics import coherency, covariance, movement  # noqa: F401

@@ -9,4 +9,5 @@ from gpuvitals.kernels.reference._phase import phase_steps  # noqa: F401
 from gpuvitals.kernels.reference._pulse_scores import pulse_scores  # noqa: F401
 from gpuvitals.kernels.reference._pulse_spectra import pulse_spectra  # noqa: F401
 from gpuvitals.kernels.reference._range import range_fft, range_filter  # noqa: F401
+from gpuvitals.kernels.reference._recovery import recover_steps  # noqa: F401
 from gpuvitals.kernels.reference._state_space import state_space  # noqa: F401

@@ -1,0 +1,16 @@
+import numpy as np
+
+from gpuvitals.kernels._interface import Recovery
+from gpuvitals.kernels.cuda._device import WARP, launch_rows, receive, send, table
+from gpuvitals.kernels.cuda._range import twiddles
+
+
+def recover_steps(sweeps: np.ndarray, recovery: Recovery) -> np.ndarray:
+    rows, steps = sweeps.shape
+    length, resident = recovery.length, send(sweeps)
+    schedule = table(recovery.thresholds, np.float32), table(recovery.momenta, np.float32), len(recovery.momenta)
+    threads = min(max(length // 4, WARP), 4 * WARP)
+    launch_rows(
+        "recovery.recover_steps", rows, threads, 8 * length, resident, steps, length, twiddles(length), *schedule
+    )
+    return receive(resident)

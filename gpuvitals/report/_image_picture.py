@@ -1,0 +1,37 @@
+"""The plan view of what moves."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gpuvitals.report import _canvas
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+    from matplotlib.image import AxesImage
+
+_SHOWN_DB = 30.0
+
+
+def image_picture(image: xr.Dataset) -> _canvas.Picture:
+    title = f"What moves in {image.attrs['recording']}".replace("$", r"\$").encode(errors="replace").decode()
+    figure, (axes,) = _canvas.side_by_side([(title, "Sideways (m)", "Forward (m)")], 2.9)
+    _canvas.colour_bar(axes, draw_image(axes, image), "Moving power over noise (dB)")
+    return _canvas.Picture(figure, title, "Seen from above, with the radar at the bottom.", "Plan view of movement")
+
+
+def draw_image(axes: Axes, image: xr.Dataset) -> AxesImage:
+    decibels, edge_m = image["movement_db"].to_numpy(), float(image["forward_m"][-1])
+    half_m = float(image["forward_m"][1]) / 2
+    highest = np.nanmax(decibels, initial=10)
+    extent = (-edge_m - half_m, edge_m + half_m, -half_m, edge_m + half_m)
+    drawn = axes.imshow(decibels, origin="lower", extent=extent, vmin=max(highest - _SHOWN_DB, 0), vmax=highest)
+    axes.grid(visible=False)
+    for number, place in enumerate(zip(image["peak_sideways_m"].values, image["peak_forward_m"].values, strict=True)):
+        axes.plot(*place, "+", color=_canvas.INK, markersize=6)
+        label = axes.annotate(str(number), place, (8, 8), textcoords="offset points", fontsize=_canvas.FONT_PT)
+        label.set_bbox({"fc": "w", "ec": "none", "pad": 1.5})
+    return drawn
