@@ -18,7 +18,7 @@ from gpuvitals.io._files import local_path
 from gpuvitals.io._new_files import refuse_existing, write_new
 from gpuvitals.io._open import open_recording
 from gpuvitals.io._options import checked_options
-from gpuvitals.io._output import ZARRFN
+from gpuvitals.io._output import _as_zarr
 from gpuvitals.report._image_picture import image_picture
 from gpuvitals.signal._imaging import Image, back_project
 
@@ -74,7 +74,7 @@ def image(
     }
     dataset.attrs = json.loads(json.dumps(attributes))
     if folder is not None:
-        files = {folder / _STORE / name: content for name, content in ZARRFN(dataset).items()}
+        files = {folder / _STORE / name: content for name, content in _as_zarr(dataset).items()}
         files[folder / _TABLE] = peaks_table(dataset).to_csv(index=False, lineterminator="\n").encode()
         write_new(files | {folder / _PICTURE: image_picture(dataset).png(150)})
     return dataset

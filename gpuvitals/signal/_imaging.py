@@ -10,13 +10,14 @@ from gpuvitals._radar import LIGHT_SPEED_M_PER_S
 from gpuvitals._recording import Recording
 from gpuvitals.kernels._interface import Kernels
 from gpuvitals.signal._block import range_profiles
-from gpuvitals.signal._ranging import Ranging, ranging
+from gpuvitals.signal._ranging import Ranging, fine_ranging
 
 _STILL_S = 10.0
 """What stays the same for this long is furniture."""
 _MOST_VALUES = 1 << 24
 _RANK, _BATCH = 32, 256
-_FINE = 8
+_PADDING, _FINE = 2, 8
+"""Profiles get this many times their bins, and are then interpolated this many times finer."""
 _WIDEST_DEG = 70.0
 _FEWEST_PIXELS, _MOST_PIXELS = 150, 400
 """From the radar to the farthest range."""
@@ -66,7 +67,7 @@ def back_project(
 ) -> Image:
     from scipy.signal import resample_poly
 
-    geometry = ranging(recording.radar, recording._source.packing)
+    geometry = fine_ranging(recording.radar, recording._source.packing, _PADDING)
     places_m = _places_m(recording, geometry)
     bin_m, channels = geometry.range_m, len(places_m)
     if max(nearest_m, bin_m[0]) >= min(farthest_m or np.inf, bin_m[-1]):

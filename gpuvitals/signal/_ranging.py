@@ -38,14 +38,14 @@ def ranging(radar: Radar, packing: Packing) -> Ranging:
 
 
 def fine_ranging(radar: Radar, packing: Packing, padding: int) -> Ranging:
-    """With `padding` times the bins, a power of two, where they come from an FFT."""
+    """With `padding` times the bins, a power of two, unless the radar gives the bins itself."""
     match radar:
         case Fmcw():
             return _beat_spectrum(radar, packing, padding)
         case Sfcw():
             return _step_spectrum(radar, packing, padding)
         case Uwb() if packing.q is None:
-            return _downconverted(radar, packing)
+            return _downconverted(radar, packing, padding)
         case Uwb():
             return _as_given(radar, packing)
         case Cw():
@@ -96,7 +96,7 @@ def _as_given(radar: Uwb, packing: Packing) -> Ranging:
     return Ranging(_swapped(packing), identity, _pulse_range_m(radar, bins), radar.carrier_hz)
 
 
-def _downconverted(radar: Uwb, packing: Packing) -> Ranging:
+def _downconverted(radar: Uwb, packing: Packing, padding: int) -> Ranging:
     samples = packing.i.shape[1]
     cycles_per_sample = 2 * radar.bin_length_m * radar.carrier_hz / LIGHT_SPEED_M_PER_S
     if cycles_per_sample >= 0.5:
@@ -108,8 +108,9 @@ def _downconverted(radar: Uwb, packing: Packing) -> Ranging:
     if samples <= 2 * step:
         raise InputError(f"{samples} RF samples are too few to find the carrier in; it takes {2 * step + 1}.")
     carrier = np.exp(2j * np.pi * cycles_per_sample * np.arange(samples))
-    firsts = np.arange(0, samples - 2 * step, step)
-    mixer = RangeFilter(low_pass(0.5 / step, step) * carrier[: 2 * step + 1], step, carrier[firsts])
+    stride = max(step // padding, 1)
+    firsts = np.arange(0, samples - 2 * step, stride)
+    mixer = RangeFilter(low_pass(0.5 / step, step) * carrier[: 2 * step + 1], stride, carrier[firsts])
     return Ranging(packing, mixer, _pulse_range_m(radar, firsts + step), radar.carrier_hz)
 
 

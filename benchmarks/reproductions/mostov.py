@@ -1,0 +1,156 @@
+"""Mostov et al. 2010: a real beat signal from triangular sweeps; two targets; a breath hold."""
+
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.ndimage import uniform_filter1d
+
+import gpuvitals
+from reproductions.page import picture, table
+from reproductions.radar_files import LIGHT_M_PER_S, chest_m, pulse_m, saved
+
+LOWEST_HZ, BAND_HZ, SWEEPS_PER_S, SLOPE_SAMPLES, FRAME_RATE_HZ = 10e9, 1e9, 55e3, 1024, 120
+TIME_S = np.arange(60 * FRAME_RATE_HZ) / FRAME_RATE_HZ
+HOLD_S = (25.0, 43.0)
+NOISES_DEG = (10, 2)
+"""The precision of the paper's phase, and a quieter receiver."""
+# Range and strength: crosstalk between the antennas, a chair and a wall.
+STILL = [(0.15, 4.0), (2.1, 0.5), (3.5, 2.0)]
+
+Target = tuple[np.ndarray | float, float]
+
+
+def record(folder: Path, targets: Sequence[Target], noise_deg: float) -> Path:
+    """The mixer's output over both slopes, as 16-bit integers: the sent phase less the delayed one (eqs. 1-9).
+
+    `noise_deg` is the scatter that noise gives the phase of an echo of strength 1, under a Hann window.
+    """
+    slope_s = 1 / (2 * SWEEPS_PER_S)
+    slope_hz_per_s, sample_s = BAND_HZ / slope_s, np.arange(2 * SLOPE_SAMPLES) * slope_s / SLOPE_SAMPLES
+
+    def cycles(time_s: np.ndarray) -> np.ndarray:
+        """The integral of the triangle's frequency, from a little before its start to its end."""
+        past_apex_s = np.maximum(time_s - slope_s, 0)
+        return LOWEST_HZ * time_s + slope_hz_per_s * (time_s * np.abs(time_s) / 2 - past_apex_s**2)
+
+    sigma = float(np.radians(noise_deg) * np.sqrt(SLOPE_SAMPLES / 3))
+    beat = sigma * np.random.default_rng(0).standard_normal((len(TIME_S), len(sample_s)), np.float32)
+    for range_m, strength in [*targets, *STILL]:
+        turns = cycles(sample_s) - cycles(sample_s - 2 * np.atleast_1d(range_m)[:, None] / LIGHT_M_PER_S)
+        beat += strength * np.cos(2 * np.pi * turns.astype(np.float32))
+    keys = {"start_frequency_hz": LOWEST_HZ, "slope_hz_per_s": slope_hz_per_s, "sample_rate_hz": 1 / sample_s[1]}
+    words = np.round(500 * beat).astype(np.int16)
+    return saved(folder, words, kind="fmcw", sweep="triangle", frame_rate_hz=FRAME_RATE_HZ, **keys)
+
+
+def person(movement_m: np.ndarray) -> list[Target]:
+    return [(2 + movement_m, 1.0), (2.07 + 0.4 * movement_m, 0.3)]
+
+
+def pendulum_and_person(folder: Path, noise_deg: float) -> Path:
+    """The paper gives the rates and ranges. The swing of 10 mm to either side is ours."""
+    return record(
+        folder, [(1 + 0.01 * np.sin(2 * np.pi * 0.45 * TIME_S), 0.5), *person(chest_m(TIME_S, 20, 96))], noise_deg
+    )
+
+
+def coached_m() -> np.ndarray:
+    """Five deep breaths of 5 s, the hold, and breaths of 3 s."""
+    breaths = np.interp(TIME_S, [0, *HOLD_S, HOLD_S[1] + 18], [0, 5, 5, 11])
+    depth_m = np.where(HOLD_S[0] > TIME_S, 8e-3, 4e-3)
+    return -depth_m * np.sin(np.pi * breaths) ** 2 + pulse_m(TIME_S, 78)
+
+
+def breath_hold(folder: Path, noise_deg: float) -> Path:
+    return record(folder, person(coached_m()), noise_deg)
+
+
+def processed(path: Path, **settings: object) -> gpuvitals.Results:
+    return gpuvitals.process(path, max_range_m=10, workers=1, **settings)
+
+
+def smoothed_mm(results: gpuvitals.Results, subject: int = 0) -> np.ndarray:
+    """Means over a quarter of a second. The paper's plots are filtered too."""
+    return uniform_filter1d(results.dataset.displacement_mm.values[subject], FRAME_RATE_HZ // 4)
+
+
+def still_s(waveform_mm: np.ndarray) -> float:
+    """The longest stretch in which the waveform stays within 1 mm."""
+    waveform_mm, longest, start = waveform_mm[::12], 0, 0
+    for stop in range(1, len(waveform_mm) + 1):
+        while np.ptp(waveform_mm[start:stop]) > 1:
+            start += 1
+        longest = max(longest, stop - start)
+    return 12 * longest / FRAME_RATE_HZ
+
+
+def _rate(row: pd.Series, name: str, unit: str) -> str:
+    coverage = row[f"{name}_coverage"]
+    return f"{row[f'{name}_{unit}']:.1f}, in {coverage:.0%} of windows" if coverage else "None"
+
+
+def _column(folder: Path, noise_deg: float) -> tuple[list[str], gpuvitals.Results, gpuvitals.Results]:
+    capture = pendulum_and_person(folder / "both", noise_deg)
+    both, hold = processed(capture), processed(breath_hold(folder / "hold", noise_deg))
+    as_published = processed(capture, method="fft", window_s=60, min_range_m=1.6, min_quality=0).summary.iloc[0]
+    pendulum, subject = (row for _, row in both.summary.iterrows())
+    held = hold.rates[hold.rates.state != "ok"].groupby("state").time_s
+    column = [
+        f"{pendulum.range_m:.2f}, {subject.range_m:.2f}",
+        _rate(pendulum, "breathing", "per_min"),
+        _rate(subject, "breathing", "per_min"),
+        _rate(subject, "heart", "bpm"),
+        f"{as_published.heart_bpm:.1f}",
+        f"{still_s(smoothed_mm(hold)):.1f}",
+        ", ".join(f"`{state}` from {times_s.min():g} to {times_s.max():g} s" for state, times_s in held) or "`ok`",
+        f"{np.corrcoef(smoothed_mm(hold), coached_m())[0, 1]:.3f}",
+    ]
+    return column, both, hold
+
+
+def section(pictures: Path) -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        (noisy, both, hold), (quiet, *_) = (_column(Path(folder, str(noise)), noise) for noise in NOISES_DEG)
+    with picture(pictures / "mostov.png", 2) as (left, right):
+        for subject, name in enumerate(("Pendulum", "Person")):
+            left.plot(TIME_S, smoothed_mm(both, subject), linewidth=1, label=name)
+        left.set(title="Two targets (simulated, 10°)", ylabel="Displacement (mm)", xlim=(0, 9), ylim=(-12, 16))
+        right.plot(TIME_S, 1e3 * (coached_m() - coached_m().mean()), "0.7", linewidth=3, label="Truth")
+        right.plot(TIME_S, smoothed_mm(hold), "C1", linewidth=0.8, label="Radar")
+        right.set(title="Breath hold (simulated, 10°)", ylim=(-7, 5))
+        for axes in (left, right):
+            axes.set_xlabel("Time (s)")
+            axes.legend(ncols=2, loc="upper center", frameon=False)
+    theirs = [
+        ["Ranges (m)", "1, 2", "Bins picked by the user"],
+        ["Pendulum (per min)", "27", "27"],
+        ["Breathing (per min)", "20", "21"],
+        ["Heart (bpm)", "96", ""],
+        ["Heart, as the peak of a minute's spectrum", "96", "98"],
+        [
+            "Hold: waveform within 1 mm (s)",
+            f"18, and {still_s(1e3 * coached_m()):.1f} by this measure",
+            "Seen in a plot",
+        ],
+        ["Hold: state of the windows", "25 to 43 s", ""],
+        ["Hold: correlation with the truth", "", "Follows a belt"],
+    ]
+    rows = [[*row, *ours] for row, *ours in zip(theirs, noisy, quiet, strict=True)]
+    return f"""## Mostov: triangular sweeps, two targets and a breath hold
+
+Mostov's figures are **measured**. Ours are **simulated** with the paper's radar: 10 to 11 GHz and back 55,000 times a
+second, 1,024 real samples on each slope, and 120 frames a second. As there, only the rising slope is used. Noise
+scatters the chest's phase by 10°, the precision that the paper states, or by 2°.
+
+{table(["", "Truth", "Mostov", "Ours at 10°", "Ours at 2°"], rows)}
+
+![Displacement of two targets, and a breath hold](pictures/mostov.png)
+
+We find both targets unaided, and read phase where the paper shows amplitude. The pendulum is listed as a subject, since
+it swings at a rate of breathing. At 10° the default method is seldom sure of a pulse of 0.3 mm, and without one it cannot
+tell a held breath from an empty room. The paper's hold was seen on a hand, and ours on a chest. Echo strengths and the
+sizes of all movements are our choice, and our sweep is perfectly linear.
+"""
