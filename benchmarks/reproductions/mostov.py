@@ -17,6 +17,8 @@ TIME_S = np.arange(60 * FRAME_RATE_HZ) / FRAME_RATE_HZ
 HOLD_S = (25.0, 43.0)
 NOISES_DEG = (10, 2)
 """The precision of the paper's phase, and a quieter receiver."""
+AS_PUBLISHED = {"method": "fft", "window_s": 60, "min_range_m": 1.6, "min_quality": 0}
+"""One bin, beyond the pendulum, and one spectrum for the whole minute."""
 # Range and strength: crosstalk between the antennas, a chair and a wall.
 STILL = [(0.15, 4.0), (2.1, 0.5), (3.5, 2.0)]
 
@@ -93,11 +95,11 @@ def _rate(row: pd.Series, name: str, unit: str) -> str:
 
 
 def _column(folder: Path, noise_deg: float) -> tuple[list[str], gpuvitals.Results, gpuvitals.Results]:
-    capture = pendulum_and_person(folder / "both", noise_deg)
-    both, hold = processed(capture), processed(breath_hold(folder / "hold", noise_deg))
-    as_published = processed(capture, method="fft", window_s=60, min_range_m=1.6, min_quality=0).summary.iloc[0]
+    capture, coached = pendulum_and_person(folder / "both", noise_deg), breath_hold(folder / "hold", noise_deg)
+    both, states, hold = processed(capture), processed(coached).rates, processed(coached, **AS_PUBLISHED)
+    as_published = processed(capture, **AS_PUBLISHED).summary.iloc[0]
     pendulum, subject = (row for _, row in both.summary.iterrows())
-    held = hold.rates[hold.rates.state != "ok"].groupby("state").time_s
+    held = states[states.state != "ok"].groupby("state").time_s
     column = [
         f"{pendulum.range_m:.2f}, {subject.range_m:.2f}",
         _rate(pendulum, "breathing", "per_min"),
@@ -116,7 +118,8 @@ def section(pictures: Path) -> str:
         (noisy, both, hold), (quiet, *_) = (_column(Path(folder, str(noise)), noise) for noise in NOISES_DEG)
     with picture(pictures / "mostov.png", 2) as (left, right):
         for subject, name in enumerate(("Pendulum", "Person")):
-            left.plot(TIME_S, smoothed_mm(both, subject), linewidth=1, label=name)
+            shown_mm = smoothed_mm(both, subject)[TIME_S < 9]
+            left.plot(TIME_S[TIME_S < 9], shown_mm - shown_mm.mean(), linewidth=1, label=name)
         left.set(title="Two targets (simulated, 10°)", ylabel="Displacement (mm)", xlim=(0, 9), ylim=(-12, 16))
         right.plot(TIME_S, 1e3 * (coached_m() - coached_m().mean()), "0.7", linewidth=3, label="Truth")
         right.plot(TIME_S, smoothed_mm(hold), "C1", linewidth=0.8, label="Radar")
@@ -129,14 +132,14 @@ def section(pictures: Path) -> str:
         ["Pendulum (per min)", "27", "27"],
         ["Breathing (per min)", "20", "21"],
         ["Heart (bpm)", "96", ""],
-        ["Heart, as the peak of a minute's spectrum", "96", "98"],
+        ["Heart (bpm) †", "96", "98"],
         [
-            "Hold: waveform within 1 mm (s)",
+            "Hold: waveform within 1 mm (s) †",
             f"18, and {still_s(1e3 * coached_m()):.1f} by this measure",
             "Seen in a plot",
         ],
         ["Hold: state of the windows", "25 to 43 s", ""],
-        ["Hold: correlation with the truth", "", "Follows a belt"],
+        ["Hold: correlation with the truth †", "", "Follows a belt"],
     ]
     rows = [[*row, *ours] for row, *ours in zip(theirs, noisy, quiet, strict=True)]
     return f"""## Mostov: triangular sweeps, two targets and a breath hold
@@ -147,10 +150,12 @@ scatters the chest's phase by 10°, the precision that the paper states, or by 2
 
 {table(["", "Truth", "Mostov", "Ours at 10°", "Ours at 2°"], rows)}
 
+† As in the paper, from one bin and one window of a minute (`--method fft --window 60`). The rest is the default method.
+
 ![Displacement of two targets, and a breath hold](pictures/mostov.png)
 
 We find both targets unaided, and read phase where the paper shows amplitude. The pendulum is listed as a subject, since
-it swings at a rate of breathing. At 10° the default method is seldom sure of a pulse of 0.3 mm, and without one it cannot
+it swings at a rate of breathing. At 10° the default method is not sure of a pulse of 0.3 mm, and without one it cannot
 tell a held breath from an empty room. The paper's hold was seen on a hand, and ours on a chest. Echo strengths and the
 sizes of all movements are our choice, and our sweep is perfectly linear.
 """

@@ -67,7 +67,7 @@ def section(pictures: Path) -> str:
     counts = ", ".join(str(image.sizes["peak"]) for image in images)
     captures = [two_angles(path) for path in sorted((recordings() / "simulated" / "two-angles").iterdir())]
     with picture(pictures / "ren-image.png", 2) as row:
-        titles = "UWB, 0.7 m aperture (simulated)", "60 GHz FMCW, 8 antennas (simulated)"
+        titles = "UWB, 0.7 m aperture (simulated)", "60 GHz, 8 antennas (simulated)"
         for axes, image, title in zip(row, (images[0], captures[0][0]), titles, strict=True):
             drawn = draw_image(axes, image)
             axes.set(title=title, xlabel="Sideways (m)", ylabel="Forward (m)")

@@ -134,7 +134,8 @@ def section(pictures: Path) -> str:
     return f"""## Ren: stepped frequencies and compressive sensing
 
 **Simulated**, with the paper's 100 steps of 20 MHz from 2 GHz. The error is that of the range profile against the one
-from all steps (eq. 4-6), over {TRIALS} draws of steps and noise. The range error is that of the highest peak from 1.36 m.
+from all steps (eq. 4-6), over {TRIALS} draws of steps and noise.
+The range error is that of the highest peak from 1.36 m.
 
 {table(reflector_heading, _reflector_rows(cases))}
 
@@ -143,7 +144,8 @@ from all steps (eq. 4-6), over {TRIALS} draws of steps and noise. The range erro
 Ren's figures are for a modelled corner reflector, and the text gives four of them. Ours is three points whose
 strengths we chose, which is sparser, and we recover on a grid five times finer than the bins. So the rows without noise
 favour us. With noise, most of the error is the noise of the steps left out, which nothing can recover: at 5 dB that
-alone is {100 * np.sqrt(0.6 / (1 + 10**0.5)):.0f}%. One strong reflector is placed well by zero-filling too; recovery is what clears the rest of the profile.
+alone is {100 * np.sqrt(0.6 / (1 + 10**0.5)):.0f}%.
+One strong reflector is placed well by zero-filling too; recovery is what clears the rest of the profile.
 
 **Vital signs, simulated.** Six rooms for a minute each: a person at 1 m among eight still echoes of 0.3 to 2 times
 their strength, at 25 dB in each step. The two bands differ by 6 dB and 2 rad, and are joined after `calibrate`. Errors
@@ -152,5 +154,6 @@ are means over the windows that have a rate.
 {table(vital_heading, [_vital_row(way, errors[errors.way == way]) for way in WAYS])}
 
 Ren's heart error is 1.2%, on a real person; the text reports no vital signs from a subset. Its recovery takes each
-frame alone, and 20 steps are too few for ten echoes. The second and third rows are what `process` does: it [takes the still room out first](radars.md#sfcw).
+frame alone, and 20 steps are too few for ten echoes. The second and third rows are what `process` does:
+it [takes the still room out first](radars.md#sfcw).
 """

@@ -38,12 +38,13 @@ def section(pictures: Path) -> str:
     return f"""## Wang: range after calibration
 
 The beat frequencies are the paper's own **measurements** (table IV). We make each into one chirp of the paper's radar:
-20 samples, 160 MHz, a resolution of 0.94 m. `calibrate` on the 4.5 ft row finds an offset of {offset_m:.3f} m, which its
-delay lines and circuits add.
+20 samples, 160 MHz, a resolution of 0.94 m. `calibrate` on the 4.5 ft row finds an offset of {offset_m:.3f} m,
+which its delay lines and circuits add.
 
 {table(["Ruler (ft)", "Beat frequency (Hz)", "Wang (ft)", "Ours (ft)"], rows)}
 
-{np.sum(~differs)} of the {len(rows)} rows agree to the last digit, give or take one. The {differs.sum()} in bold do not follow from their printed beat
-frequencies by the paper's own formula. With them the largest error against the ruler is {np.abs(ours_ft - RULER_FT).max():.2f} ft, where the paper
+{np.sum(~differs)} of the {len(rows)} rows agree to the last digit, give or take one.
+The {differs.sum()} in bold do not follow from their printed beat frequencies by the paper's own formula.
+With them the largest error against the ruler is {np.abs(ours_ft - RULER_FT).max():.2f} ft, where the paper
 has {np.abs(PRINTED_FT - RULER_FT).max():.2f} ft.
 """

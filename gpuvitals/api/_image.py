@@ -59,11 +59,12 @@ def image(
     stop_s = min(
         in_range("The stop", math.inf if stop_s is None else stop_s, start_s, math.inf, "s"), recording.duration_s
     )
-    for warning in recording.warnings:
-        _log.warning("warning: %s", warning)
 
     span = range(*(round(time_s * recording.radar.frame_rate_hz) for time_s in (start_s, stop_s)))
-    dataset = _dataset(back_project(recording, choose("auto")[1], span, limits.min_range_m, limits.max_range_m))
+    found = back_project(recording, choose("auto")[1], span, limits.min_range_m, limits.max_range_m)
+    dataset, warnings = _dataset(found), [*recording.warnings, *found.warnings]
+    for warning in warnings:
+        _log.warning("warning: %s", warning)
     attributes = {
         "format_version": _FORMAT_VERSION,
         "recording": recording.name,
@@ -71,6 +72,7 @@ def image(
         "stop_s": stop_s,
         "radar": recording.radar._describe(),
         "versions": {"gpuvitals": __version__},
+        "warnings": warnings,
     }
     dataset.attrs = json.loads(json.dumps(attributes))
     if folder is not None:

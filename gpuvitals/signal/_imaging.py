@@ -9,13 +9,9 @@ from gpuvitals._errors import InputError
 from gpuvitals._radar import LIGHT_SPEED_M_PER_S
 from gpuvitals._recording import Recording
 from gpuvitals.kernels._interface import Kernels
-from gpuvitals.signal._block import range_profiles
+from gpuvitals.signal._moving_echoes import moving_echoes, power_of
 from gpuvitals.signal._ranging import Ranging, fine_ranging
 
-_STILL_S = 10.0
-"""What stays the same for this long is furniture."""
-_MOST_VALUES = 1 << 24
-_RANK, _BATCH = 32, 256
 _PADDING, _FINE = 2, 8
 """Profiles get this many times their bins, and are then interpolated this many times finer."""
 _WIDEST_DEG = 70.0
@@ -29,6 +25,7 @@ _WEAKEST = 3e-3
 """Of the strongest peak's power."""
 _ECHO_POWER, _ECHO_LIKENESS = 0.3, 0.3
 """A peak this much weaker than others, whose movement they explain this well, is their sidelobe or wall bounce."""
+_TWIN_LIKENESS = 0.9
 
 
 class Image(NamedTuple):
@@ -38,6 +35,7 @@ class Image(NamedTuple):
     """(forward, sideways), over that of noise; NaN outside the field of view."""
     peaks: np.ndarray
     """(peak, sideways forward power), the strongest first."""
+    warnings: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,11 +72,11 @@ def back_project(
         raise InputError(
             f"The bins of {recording.name} lie from {bin_m[0]:.2f} to {bin_m[-1]:.2f} m. Change the limits."
         )
-    movement, noise = _movement(recording, kernels, geometry, span)
+    movement, noise = moving_echoes(recording, kernels, geometry, span)
     # Noise then sums to 1 over the channels.
     movement = movement.reshape(channels, len(bin_m), -1) / np.float32(np.sqrt(noise * channels))
     if farthest_m is None:
-        by_bin = _power(movement).sum(axis=0) * (bin_m >= nearest_m)
+        by_bin = power_of(movement).sum(axis=0) * (bin_m >= nearest_m)
         moving_m = bin_m[by_bin > max(_ABOVE_NOISE / channels, _WEAKEST * by_bin.max())]
         farthest_m = moving_m[-1] + _MARGIN_M if len(moving_m) else np.inf
     farthest_m = min(farthest_m, bin_m[-1])
@@ -96,8 +94,9 @@ def back_project(
     seen &= beside_m < y * np.tan(np.radians(_WIDEST_DEG))
     power = np.full(x.shape, np.nan, np.float32)
     for row, columns in enumerate(seen):
-        power[row, columns] = _power(focus(x[row, columns], y[row, columns]))
-    return Image(sideways_m, forward_m, power, _peaks(focus, power, x, y))
+        power[row, columns] = power_of(focus(x[row, columns], y[row, columns]))
+    peaks = _peaks(focus, power, x, y)
+    return Image(sideways_m, forward_m, power, peaks, _twins(focus(peaks[:, 0], peaks[:, 1])))
 
 
 def _places_m(recording: Recording, geometry: Ranging) -> np.ndarray:
@@ -114,39 +113,6 @@ def _places_m(recording: Recording, geometry: Ranging) -> np.ndarray:
     return half_wavelength_m * np.stack([transmitters, radar.antennas - transmitters], axis=1)
 
 
-def _movement(recording: Recording, kernels: Kernels, geometry: Ranging, span: range) -> tuple[np.ndarray, float]:
-    """The leading components (cell, component) of the moving echoes, in place of all frames; and a cell's noise."""
-    cells = len(geometry.packing.i) * len(geometry.range_m)
-    group = max(int(_STILL_S * recording.radar.frame_rate_hz) // max(min(_MOST_VALUES // cells, 2000), 16), 1)
-    frames, source = recording.shape[0] // group, recording._source
-    span = range(span.start // group, span.stop // group)
-    parts = max(round(len(span) * group / (_STILL_S * recording.radar.frame_rate_hz)), 1)
-    components, roughness, count = np.zeros((cells, 0), np.complex64), np.zeros(cells), 0
-    for part in range(parts):
-        stretch = span[part * len(span) // parts : (part + 1) * len(span) // parts]
-        profiles, valid = range_profiles(geometry, kernels, source.read, stretch, frames, group, recording._frame_bytes)
-        if valid.sum() < 2:
-            continue
-        z = kernels.fetch(profiles)[:, valid]
-        z = z - z.mean(axis=1, keepdims=True, dtype=complex).astype(np.complex64)
-        roughness += _power(np.diff(z)) / 2
-        count += z.shape[1] - 1
-        for first in range(0, z.shape[1], _BATCH):
-            both = np.hstack([components, z[:, first : first + _BATCH]])
-            components = both @ np.linalg.eigh(both.conj().T @ both)[1][:, -_RANK:]
-    if count < 8 or not roughness.any():
-        raise InputError(
-            f"{recording.name} has too few whole frames, or no signal, in this time. An image shows what moves, "
-            "so it needs a breath or more."
-        )
-    noise = max(np.median(roughness[roughness > 0]), 1e-10 * roughness.max()) / count
-    return components / np.float32(np.sqrt(count)), float(noise)
-
-
-def _power(components: np.ndarray) -> np.ndarray:
-    return (components.real**2 + components.imag**2).sum(axis=-1)
-
-
 def _peaks(focus: _Focus, power: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     from scipy.ndimage import binary_erosion, maximum_filter
 
@@ -161,10 +127,20 @@ def _peaks(focus: _Focus, power: np.ndarray, x: np.ndarray, y: np.ndarray) -> np
     for place in np.flatnonzero(is_peak)[np.argsort(-known[is_peak])]:
         near_x, near_y = x.flat[place] + around[0], y.flat[place] + around[1]
         near = focus(near_x, near_y)
-        best = _power(near).argmax()
-        own, peak = near[best], float(_power(near[best]))
+        best = power_of(near).argmax()
+        own, peak = near[best], float(power_of(near[best]))
         stronger = series[:, [_ECHO_POWER * other > peak for _, _, other in found]] if found else series
-        if _power(own.conj() @ np.linalg.qr(stronger)[0]) < _ECHO_LIKENESS * peak:
+        if power_of(own.conj() @ np.linalg.qr(stronger)[0]) < _ECHO_LIKENESS * peak:
             found.append((near_x[best], near_y[best], peak))
             series = np.column_stack([series, own])
     return np.array(sorted(found, key=lambda peak: -peak[2])).reshape(-1, 3)
+
+
+def _twins(series: np.ndarray) -> list[str]:
+    unit = series / np.sqrt(power_of(series))[:, None]
+    pairs = np.argwhere(np.triu(np.abs(unit @ unit.conj().T) ** 2 > _TWIN_LIKENESS, 1))
+    return [
+        f"Peaks {first} and {second} move as one, so they may be one thing seen twice. Antennas that lie far apart, "
+        "are listed in the wrong places or differ in phase do that."
+        for first, second in pairs[:1]
+    ]

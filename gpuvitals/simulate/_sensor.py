@@ -30,7 +30,9 @@ def radar_for(scene: Scene, kind: str) -> Radar:
     antennas = tuple((x + rx, z) for _, (x, z) in TRANSMITTERS[: scene.transmitters] for rx in range(scene.receivers))
     if kind == "sfcw":
         step_hz = _STEPPED_BAND_HZ / scene.samples
-        return Sfcw(frame_rate_hz=scene.frame_rate_hz, antennas=antennas, start_frequency_hz=2e9, step_hz=step_hz)
+        # At 3 GHz the array is wide enough for it to matter where angles are taken from.
+        centred = tuple((x - max(antennas)[0] / 2, z) for x, z in antennas)
+        return Sfcw(frame_rate_hz=scene.frame_rate_hz, antennas=centred, start_frequency_hz=2e9, step_hz=step_hz)
     if scene.measured_steps < 1 or scene.same_steps:
         raise InputError("Only a stepped radar can leave steps out. Use the kind sfcw, or measure all steps.")
     if kind == "fmcw":

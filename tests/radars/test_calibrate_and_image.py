@@ -1,0 +1,164 @@
+import tomllib
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from command import run
+from scenes import saved, simulated
+
+import gpuvitals
+from gpuvitals.simulate import Person
+
+LIGHT = 299_792_458.0
+SAMPLE = np.arange(128)
+FMCW = {"kind": "fmcw", "frame_rate_hz": 20, "start_frequency_hz": 24e9, "slope_hz_per_s": 1e13, "sample_rate_hz": 1e6}
+SFCW = {"kind": "sfcw", "frame_rate_hz": 20, "start_frequency_hz": 2e9, "step_hz": 20e6}
+UWB = {"kind": "uwb", "frame_rate_hz": 20, "carrier_hz": 3e9, "bin_length_m": 0.05, "first_range_m": 0.2}
+
+
+def tone(range_m):
+    return np.exp(2j * np.pi * 2e13 * range_m / LIGHT * SAMPLE / 1e6)
+
+
+def steps(range_m):
+    return np.exp(-4j * np.pi * (2e9 + 20e6 * SAMPLE) * range_m / LIGHT)
+
+
+def rf(range_m):
+    late_m = 0.2 + 0.005 * np.arange(800) - range_m
+    return np.exp(-0.5 * (late_m / 0.04) ** 2) * np.cos(4 * np.pi * 3e9 * late_m / LIGHT)
+
+
+def recorded(folder, chirp, keys, frames=20):
+    noise = 0.003 * np.random.default_rng(0).standard_normal((frames, *chirp.shape))
+    return saved(folder, chirp + noise, **keys)._path
+
+
+@pytest.mark.parametrize("offset_m", [-0.113, 0.377])
+@pytest.mark.parametrize(
+    ("echo", "keys"),
+    [
+        (tone, FMCW),
+        (lambda r: tone(r).real, FMCW | {"range_offset_m": 5}),
+        (lambda r: 1j * np.exp(-0.5 * ((0.2 + 0.05 * SAMPLE - r) / 0.06) ** 2), UWB),
+        (rf, UWB | {"bin_length_m": 0.005}),
+    ],
+    ids=["fmcw", "real and calibrated before", "uwb", "rf"],
+)
+def test_the_offset_is_found_within_a_bin(tmp_path, echo, keys, offset_m):
+    path = recorded(tmp_path, echo(2 + offset_m) + 5 * echo(0.4), keys)
+    assert gpuvitals.calibrate(path, range_m=2)["range_offset_m"] == pytest.approx(offset_m, abs=0.002)
+
+
+def test_a_stronger_wall_is_warned_of_and_can_be_left_out(tmp_path, caplog):
+    path, room = recorded(tmp_path / "a", tone(2.1) + 3 * tone(4), FMCW), recorded(tmp_path / "b", 3 * tone(4), FMCW)
+    gpuvitals.calibrate(path, range_m=2)
+    assert "echo at 4.00 m was taken" in caplog.text
+    for way_out in ({"empty": room}, {"max_range_m": 3}):
+        assert gpuvitals.calibrate(path, range_m=2, **way_out)["range_offset_m"] == pytest.approx(0.1, abs=0.002)
+
+
+def test_each_step_gets_its_gain_and_phase(tmp_path, caplog):
+    rng = np.random.default_rng(1)
+    response = rng.uniform(0.8, 1.2, (2, 128)) * np.exp(1j * rng.normal(0, 0.2, (2, 128))) * steps(0.7)
+    response[1, 64:] *= 0.5j
+    path = recorded(tmp_path / "a", response * (steps(1.36) + steps(3)), SFCW)
+    gpuvitals.calibrate(path, range_m=1.36)
+    assert "other echoes" in caplog.text
+    caplog.clear()
+    keys = gpuvitals.calibrate(path, range_m=1.36, empty=recorded(tmp_path / "b", response * steps(3), SFCW))
+    found = keys["step_gains"] * np.exp(1j * np.array(keys["step_phases_rad"]))
+    np.testing.assert_allclose(found, response / np.median(np.abs(response)), atol=0.01)
+    assert not caplog.text
+
+
+def test_steps_that_the_calibration_missed_are_not_used(tmp_path):
+    keys = gpuvitals.calibrate(recorded(tmp_path, np.where(SAMPLE % 9, steps(1), np.nan), SFCW), range_m=1)
+    np.testing.assert_allclose(keys["step_gains"], [SAMPLE % 9 > 0], atol=0.01)
+
+
+def test_the_description_keeps_its_file_table_and_replaces_nothing(tmp_path, capsys):
+    path = saved(tmp_path, np.tile(tone(2.25), (8, 1)).T, **FMCW)._path
+    old = (tmp_path / "radar.toml").read_text() + '[file]\naxes = ["sample", "frame"]\n'
+    (tmp_path / "radar.toml").write_text(old)
+    refused = run(capsys, "calibrate", path, "--range", 2, "--out", tmp_path / "radar.toml")
+    assert refused.status == 2 and "already exists" in refused.err and (tmp_path / "radar.toml").read_text() == old
+    assert "offset is 0.250 m" in run(capsys, "calibrate", path, "--range", 2, "--out", tmp_path / "new.toml").out
+    assert gpuvitals.open(path, radar=tmp_path / "new.toml").shape == (8, 1, 1, 128)
+    assert tomllib.loads((tmp_path / "new.toml").read_text()) == gpuvitals.calibrate(path, range_m=2)
+
+
+def test_a_ti_capture_is_calibrated_through_radar(tmp_path):
+    simulated(tmp_path, people=[Person(range_m=1.5)], duration_s=16, clutter=False)
+    capture, out = tmp_path / "capture.bin", tmp_path / "calibrated.toml"
+    gpuvitals.calibrate(capture, range_m=1, out=out)
+    gpuvitals.ingest(gpuvitals.open(capture, radar=out), tmp_path / "store.zarr")
+    assert gpuvitals.process(capture, radar=out).summary.range_m.item() == pytest.approx(1, abs=0.05)
+    assert gpuvitals.image(tmp_path / "store.zarr").peak_range_m.item() == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("chirp", "keys", "options", "words"),
+    [
+        (0 * tone(1), FMCW, {}, "No echo stands out"),
+        (0 * tone(1), SFCW, {}, "no steady echo"),
+        (np.nan * tone(1), FMCW, {}, "lost or empty"),
+        (tone(1)[:1], {"kind": "cw", "frame_rate_hz": 20, "carrier_hz": 24e9}, {}, "no range"),
+        (tone(1), FMCW, {"range_m": -1}, "range must be"),
+        (tone(1), FMCW, {"out": "radar.cfg"}, "toml"),
+        (steps(1), SFCW, {"max_range_m": 3}, "do not apply"),
+    ],
+)
+def test_what_cannot_be_calibrated_is_explained(tmp_path, chirp, keys, options, words):
+    with pytest.raises(gpuvitals.InputError, match=words):
+        gpuvitals.calibrate(recorded(tmp_path, chirp, keys), **{"range_m": 1} | options)
+
+
+@pytest.mark.parametrize("kind", ["fmcw", "sfcw", "uwb"])
+def test_people_are_peaks_and_furniture_and_bounces_are_not(tmp_path, kind):
+    people = [Person(range_m=1.5, angle_deg=-30), Person(range_m=2.2, angle_deg=15, breathing_per_min=23)]
+    recording, _ = simulated(tmp_path, "a.npy", kind, people=people, transmitters=2, duration_s=10, wall_bounce=True)
+    image = gpuvitals.image(recording).sortby("peak_range_m")
+    np.testing.assert_allclose(image.peak_range_m, [1.5, 2.2], atol=0.05)
+    np.testing.assert_allclose(image.peak_angle_deg, [-30, 15], atol=2.5)
+
+
+def test_the_command_writes_a_picture_a_table_and_a_store(tmp_path, capsys):
+    simulated(tmp_path, people=[Person(range_m=2, angle_deg=30)], duration_s=10)
+    words, out = ("image", tmp_path / "capture.bin", "--out", tmp_path / "out", "--start", 2), tmp_path / "out"
+    assert run(capsys, *words).status == 0 and (out / "image.png").read_bytes().startswith(b"\x89PNG")
+    (peak,) = pd.read_csv(out / "peaks.csv").itertuples()
+    assert (peak.sideways_m, peak.forward_m) == pytest.approx((-1, 3**0.5), abs=0.05)
+    stored = xr.open_zarr(out / "image.zarr")
+    there = stored.movement_db.sel(sideways_m=peak.sideways_m, forward_m=peak.forward_m, method="nearest")
+    assert float(there) == pytest.approx(float(stored.movement_db.max()), abs=0.3)
+    assert (stored.format_version, stored.start_s) == (1, 2)
+    assert "already exists" in run(capsys, *words).err
+
+
+def test_an_empty_room_has_no_peak(tmp_path, capsys):
+    simulated(tmp_path, people=[], duration_s=5)
+    assert "Nothing moves" in run(capsys, "image", tmp_path / "capture.bin", "--out", tmp_path).out
+
+
+def test_receivers_that_are_turned_over_are_warned_of(tmp_path):
+    recording, _ = simulated(tmp_path / "a", "a.npy", duration_s=5)
+    keys = recording.radar._describe() | {"antennas": [[x, 0] for x in range(4)]}
+    flipped = saved(tmp_path / "b", recording.read() * np.array([[1], [-1], [-1], [1]]), **keys)
+    assert "move as one" in gpuvitals.image(flipped).warnings[0] and not gpuvitals.image(recording).warnings
+
+
+@pytest.mark.parametrize(
+    ("scene", "options", "words"),
+    [
+        ({"kind": "cw"}, {}, "measures range"),
+        ({"receivers": 1}, {}, "two or more sideways"),
+        ({}, {"min_range_m": 30}, "Change the limits"),
+        ({}, {"start_s": 5}, "start must be"),
+        ({}, {"stop_s": 0}, "too few whole frames"),
+    ],
+)
+def test_what_cannot_be_imaged_is_explained(tmp_path, scene, options, words):
+    with pytest.raises(gpuvitals.InputError, match=words):
+        gpuvitals.image(simulated(tmp_path, "a.npy", duration_s=2, **scene)[0], **options)
