@@ -78,8 +78,8 @@ def section(pictures: Path) -> str:
     return f"""## Ren: two people in one image
 
 **Simulated.** Ren seats two people at 0.6 and 0.9 m and shows their image, with no figure for its error. We keep the
-ranges and rates, and chose the rest: bearings, a 3 GHz pulse, eight receivers over 0.7 m, a transmitter 0.5 m aside, and
-five still echoes. Each person is one point, which flatters the errors. Five rooms gave {counts} peaks.
+ranges and rates, and chose the rest: bearings, a 3 GHz pulse, eight receivers over 0.7 m, a transmitter 0.5 m aside,
+and five still echoes. Each person is one point, which flatters the errors. Five rooms gave {counts} peaks.
 
 {table(["Person at", "Worst distance from peak to person"], people)}
 
