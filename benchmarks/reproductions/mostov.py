@@ -40,9 +40,12 @@ def record(folder: Path, targets: Sequence[Target], noise_deg: float) -> Path:
 
     sigma = float(np.radians(noise_deg) * np.sqrt(SLOPE_SAMPLES / 3))
     beat = sigma * np.random.default_rng(0).standard_normal((len(TIME_S), len(sample_s)), np.float32)
-    for range_m, strength in [*targets, *STILL]:
-        turns = cycles(sample_s) - cycles(sample_s - 2 * np.atleast_1d(range_m)[:, None] / LIGHT_M_PER_S)
-        beat += strength * np.cos(2 * np.pi * turns.astype(np.float32))
+    for first in range(0, len(beat), 24):
+        frames = slice(first, first + 24)
+        for range_m, strength in [*targets, *STILL]:
+            delay_s = 2 * (range_m[frames, None] if np.ndim(range_m) else range_m) / LIGHT_M_PER_S
+            turns = cycles(sample_s) - cycles(sample_s - delay_s)
+            beat[frames] += strength * np.cos(2 * np.pi * turns.astype(np.float32))
     keys = {"start_frequency_hz": LOWEST_HZ, "slope_hz_per_s": slope_hz_per_s, "sample_rate_hz": 1 / sample_s[1]}
     words = np.round(500 * beat).astype(np.int16)
     return saved(folder, words, kind="fmcw", sweep="triangle", frame_rate_hz=FRAME_RATE_HZ, **keys)

@@ -35,6 +35,7 @@ def test_two_people_are_placed_in_the_near_field(tmp_path, transmitters_m):
     assert ren_image.misses_m(image).max() < 0.01
 
 
+@pytest.mark.slow
 def test_two_people_at_one_range_are_two_peaks(recordings):
     folder = recordings / "simulated" / "two-angles" / "1"
     image = gpuvitals.image(folder / "capture.bin")

@@ -89,6 +89,7 @@ def test_the_description_keeps_its_file_table_and_replaces_nothing(tmp_path, cap
     assert tomllib.loads((tmp_path / "new.toml").read_text()) == gpuvitals.calibrate(path, range_m=2)
 
 
+@pytest.mark.slow
 def test_a_ti_capture_is_calibrated_through_radar(tmp_path):
     simulated(tmp_path, people=[Person(range_m=1.5)], duration_s=16, clutter=False)
     capture, out = tmp_path / "capture.bin", tmp_path / "calibrated.toml"
