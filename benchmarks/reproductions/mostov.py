@@ -17,7 +17,7 @@ TIME_S = np.arange(60 * FRAME_RATE_HZ) / FRAME_RATE_HZ
 HOLD_S = (25.0, 43.0)
 NOISES_DEG = (10, 2)
 """The precision of the paper's phase, and a quieter receiver."""
-AS_PUBLISHED = {"method": "fft", "window_s": 60, "min_range_m": 1.6, "min_quality": 0}
+AS_PUBLISHED = {"method": "fft", "select": "amplitude-variance", "window_s": 60, "min_range_m": 1.6, "min_quality": 0}
 """One bin, beyond the pendulum, and one spectrum for the whole minute."""
 # Range and strength: crosstalk between the antennas, a chair and a wall.
 STILL = [(0.15, 4.0), (2.1, 0.5), (3.5, 2.0)]
@@ -101,6 +101,7 @@ def _column(folder: Path, noise_deg: float) -> tuple[list[str], gpuvitals.Result
     capture, coached = pendulum_and_person(folder / "both", noise_deg), breath_hold(folder / "hold", noise_deg)
     both, states, hold = processed(capture), processed(coached).rates, processed(coached, **AS_PUBLISHED)
     as_published = processed(capture, **AS_PUBLISHED).summary.iloc[0]
+    from_amplitude = processed(capture, demodulation="amplitude", **AS_PUBLISHED).summary.iloc[0]
     pendulum, subject = (row for _, row in both.summary.iterrows())
     held = states[states.state != "ok"].groupby("state").time_s
     column = [
@@ -108,7 +109,7 @@ def _column(folder: Path, noise_deg: float) -> tuple[list[str], gpuvitals.Result
         _rate(pendulum, "breathing", "per_min"),
         _rate(subject, "breathing", "per_min"),
         _rate(subject, "heart", "bpm"),
-        f"{as_published.heart_bpm:.1f}",
+        *(f"{one.breathing_per_min:.1f} and {one.heart_bpm:.1f}" for one in (as_published, from_amplitude)),
         f"{still_s(smoothed_mm(hold)):.1f}",
         ", ".join(f"`{state}` from {times_s.min():g} to {times_s.max():g} s" for state, times_s in held) or "`ok`",
         f"{np.corrcoef(smoothed_mm(hold), coached_m())[0, 1]:.3f}",
@@ -133,9 +134,10 @@ def section(pictures: Path) -> str:
     theirs = [
         ["Ranges (m)", "1, 2", "Bins picked by the user"],
         ["Pendulum (per min)", "27", "27"],
-        ["Breathing (per min)", "20", "21"],
+        ["Breathing (per min)", "20", ""],
         ["Heart (bpm)", "96", ""],
-        ["Heart (bpm) †", "96", "98"],
+        ["Both rates from phase †", "20 and 96", ""],
+        ["Both rates from amplitude †", "20 and 96", "21 and 98"],
         [
             "Hold: waveform within 1 mm (s) †",
             f"18, and {still_s(1e3 * coached_m()):.1f} by this measure",
@@ -153,11 +155,12 @@ scatters the chest's phase by 10°, the precision that the paper states, or by 2
 
 {table(["", "Truth", "Mostov", "Ours at 10°", "Ours at 2°"], rows)}
 
-† As in the paper, from one bin and one window of a minute (`--method fft --window 60`). The rest is the default method.
+† As in the paper, from one bin and one window of a minute (`--select amplitude-variance --method fft --window 60`,
+with `--demodulation amplitude` for the amplitude). The rest is the default method.
 
 ![Displacement of two targets, and a breath hold](pictures/mostov.png)
 
-We find both targets unaided, and read phase where the paper shows amplitude. The pendulum is listed as a subject, since
+We find both targets unaided. The pendulum is listed as a subject, since
 it swings at a rate of breathing. At 10° the default method is not sure of a pulse of 0.3 mm, and without one it cannot
 tell a held breath from an empty room. The paper's hold was seen on a hand, and ours on a chest. Echo strengths and the
 sizes of all movements are our choice, and our sweep is perfectly linear.

@@ -186,12 +186,14 @@ def simulate(
     empty: Annotated[bool, typer.Option("--empty", help="A room with nobody in it.")] = False,
     duration: Annotated[float, typer.Option(metavar="SECONDS")] = 60,
     frame_rate: Annotated[float, typer.Option(metavar="HZ")] = 20,
-    kind: Annotated[str, typer.Option(metavar="fmcw|cw|uwb", help="The radar; a .bin is always fmcw.")] = "fmcw",
-    samples: Annotated[int, typer.Option(metavar="N", help="Samples in a chirp.")] = 64,
+    kind: Annotated[str, typer.Option(metavar="fmcw|sfcw|cw|uwb", help="The radar; a .bin is always fmcw.")] = "fmcw",
+    samples: Annotated[int, typer.Option(metavar="N", help="Samples in a chirp, or steps in a sweep.")] = 64,
     receivers: Annotated[int, typer.Option(metavar="N")] = 4,
     transmitters: Annotated[int, typer.Option(metavar="N")] = 1,
     loops: Annotated[int, typer.Option(metavar="N", help="Chirps in a frame, from each transmitter.")] = 1,
     snr: Annotated[float, typer.Option(metavar="DB", help="A chest's echo over the noise in its bin.")] = 30,
+    measured_steps: Annotated[float, typer.Option(metavar="SHARE", help="Of an SFCW sweep; the rest are NaN.")] = 1,
+    same_steps: Annotated[bool, typer.Option("--same-steps", help="Measure the same ones in every frame.")] = False,
     seed: Annotated[int, typer.Option(metavar="N")] = 0,
 ) -> None:
     """Write a simulated capture with its true rates and beats."""
@@ -209,6 +211,8 @@ def simulate(
         transmitters=transmitters,
         loops=loops,
         snr_db=snr,
+        measured_steps=measured_steps,
+        same_steps=same_steps,
         seed=seed,
     )
 

@@ -22,8 +22,10 @@ def health(recording: Recording, wavelength_m: float) -> dict[str, Any]:
     examined = sum(len(frames.valid) for frames in reads)
     words = np.concatenate([frames.words[frames.valid] for frames in reads])
     lost = examined - len(words)
-    no_signal = len(words) == 0 or bool((words == (words[0] if len(words) > 1 else words.flat[0])).all())
-    clipped_share = 0.0 if no_signal else _clipped_share(words)
+    # NaN is a step that an SFCW radar did not measure.
+    axis = 0 if len(words) > 1 else None
+    no_signal = len(words) == 0 or not (np.fmax.reduce(words, axis) > np.fmin.reduce(words, axis)).any()
+    clipped_share = 0.0 if no_signal else _clipped_share(words[~np.isnan(words)])
     dead = [] if no_signal else _dead_channels(source.packing.unpack(words))
 
     problems = []
@@ -99,6 +101,8 @@ def _clipped_share(words: np.ndarray) -> float:
 
 def _dead_channels(parts: np.ndarray) -> list[int]:
     """Takes (frame, chirp, channel, sample, part)."""
-    spread = np.array([parts[:, :, c].std(axis=(0, 1, 2), dtype=np.float64).max() for c in range(parts.shape[2])])
+    channels = (parts[:, :, c].reshape(-1, parts.shape[-1]) for c in range(parts.shape[2]))
+    measured = (values[~np.isnan(values).any(axis=1)] for values in channels)
+    spread = np.array([values.std(axis=0, dtype=np.float64).max() if len(values) else 0 for values in measured])
     typical = np.sort(spread)[len(spread) * 3 // 4]
     return np.flatnonzero(spread <= typical * 10 ** (-_DEAD_BELOW_DB / 20)).tolist()

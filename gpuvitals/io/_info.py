@@ -1,17 +1,19 @@
 """What a recording is, what was assumed about it, and how healthy it is."""
 
+import json
 from typing import Any
 
-from gpuvitals._radar import LIGHT_SPEED_M_PER_S, Fmcw, Uwb
+from gpuvitals._radar import LIGHT_SPEED_M_PER_S, Fmcw, Sfcw, Uwb
 from gpuvitals._recording import Recording
 from gpuvitals.io._health import health
 
 
 def describe(recording: Recording) -> dict[str, Any]:
     """Plain values, ready for JSON. Keys on range are present only for radars that measure it."""
-    radar = recording.radar._describe()
-    if "antennas" in radar:
-        radar["antennas"] = [list(position) for position in radar["antennas"]]
+    radar = json.loads(json.dumps(recording.radar._describe()))
+    if "step_gains" in radar:
+        radar["calibrated_steps"] = sum(gain > 0 for channel in radar.pop("step_gains") for gain in channel)
+        del radar["step_phases_rad"]
     geometry = _geometry(recording)
     return {
         "name": recording.name,
@@ -34,14 +36,21 @@ def _geometry(recording: Recording) -> dict[str, float]:
     if isinstance(radar, Fmcw):
         return {
             "wavelength_m": LIGHT_SPEED_M_PER_S / radar._centre_frequency_hz(samples),
-            "range_resolution_m": radar._span_m / samples,
+            "range_resolution_m": radar._span_m / radar._ramp_samples(samples),
+            "min_range_m": 0.0 - radar.range_offset_m,
+            "max_range_m": radar._span_m / (1 if recording._is_complex else 2) - radar.range_offset_m,
+        }
+    if isinstance(radar, Sfcw):
+        return {
+            "wavelength_m": LIGHT_SPEED_M_PER_S / radar._centre_frequency_hz(samples),
+            "range_resolution_m": radar._span_m / radar._joined_steps(samples),
             "min_range_m": 0.0,
-            "max_range_m": radar._span_m if recording._is_complex else radar._span_m / 2,
+            "max_range_m": radar._span_m,
         }
     geometry = {"wavelength_m": LIGHT_SPEED_M_PER_S / radar.carrier_hz}
     if isinstance(radar, Uwb):
         # A pulse's resolution depends on its length, which the description does not give.
         geometry["bin_length_m"] = radar.bin_length_m
-        geometry["min_range_m"] = radar.first_range_m
-        geometry["max_range_m"] = radar.first_range_m + (samples - 1) * radar.bin_length_m
+        geometry["min_range_m"] = radar.first_range_m - radar.range_offset_m
+        geometry["max_range_m"] = geometry["min_range_m"] + (samples - 1) * radar.bin_length_m
     return geometry

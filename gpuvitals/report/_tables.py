@@ -52,6 +52,8 @@ def definitions(heading: str, values: Mapping[str, Any]) -> str:
 
 def _plain(value: Any, *, nested: bool = False) -> str:
     if isinstance(value, list | tuple):
+        if np.size(value) > 64:
+            return " × ".join(map(str, np.shape(value))) + " values"
         items = ", ".join(_plain(item, nested=True) for item in value)
         return f"({items})" if nested else items
     if isinstance(value, float) and 1e6 <= abs(value) < np.inf:

@@ -9,7 +9,7 @@ from gpuvitals._radar import LIGHT_SPEED_M_PER_S, Fmcw, Sfcw, Uwb
 from gpuvitals._recording import Frames, Recording
 from gpuvitals.kernels._interface import Kernels
 from gpuvitals.signal._block import range_profiles
-from gpuvitals.signal._ranging import fine_ranging
+from gpuvitals.signal._ranging import ranging
 from gpuvitals.signal._steps import mean_of_measured, recorded_sweeps, steps_of
 
 _MOST_BYTES, _MOST_FRAMES = 32 << 20, 2000
@@ -121,7 +121,7 @@ def _sweeps(recording: Recording) -> np.ndarray:
 
 def _profiles(recording: Recording, kernels: Kernels) -> tuple[np.ndarray, np.ndarray]:
     """(channel, bin, frame) of one chirp, and each bin's range."""
-    ranging = fine_ranging(recording.radar, recording._source.packing, _PADDING)
+    ranging = ranging(recording.radar, recording._source.packing, _PADDING)
     words, valid = _first_frames(recording, max(_MOST_BYTES // (16 * _PADDING * ranging.packing.i.size), 1))
     count = min(len(valid), _MOST_FRAMES)
     profiles, _ = range_profiles(

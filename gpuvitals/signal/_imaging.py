@@ -10,7 +10,7 @@ from gpuvitals._radar import LIGHT_SPEED_M_PER_S
 from gpuvitals._recording import Recording
 from gpuvitals.kernels._interface import Kernels
 from gpuvitals.signal._moving_echoes import moving_echoes, power_of
-from gpuvitals.signal._ranging import Ranging, fine_ranging
+from gpuvitals.signal._ranging import Ranging, ranging
 
 _PADDING, _FINE = 2, 8
 """Profiles get this many times their bins, and are then interpolated this many times finer."""
@@ -65,7 +65,7 @@ def back_project(
 ) -> Image:
     from scipy.signal import resample_poly
 
-    geometry = fine_ranging(recording.radar, recording._source.packing, _PADDING)
+    geometry = ranging(recording.radar, recording._source.packing, _PADDING)
     places_m = _places_m(recording, geometry)
     bin_m, channels = geometry.range_m, len(places_m)
     if max(nearest_m, bin_m[0]) >= min(farthest_m or np.inf, bin_m[-1]):

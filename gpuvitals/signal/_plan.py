@@ -137,13 +137,9 @@ def make_plan(recording: Recording, settings: Settings) -> Plan:
         raise InputError(f"{recording.name}: {' '.join(warnings)} Check the frame rate, the window and the band.")
     if settings.cardiac and rate_hz < LOWEST_SOUNDS_RATE_HZ:
         warnings.append(f"Heart sounds need {LOWEST_SOUNDS_RATE_HZ:g} frames a second or more, and are left empty.")
-    geometry = ranging(recording.radar, recording._source.packing)
-    if not isinstance(geometry.transform, RangeFft) and (settings.padding, settings.taper) != (
-        1,
-        PRESETS[settings.preset].taper,
-    ):
-        warnings.append("This radar needs no range FFT, so the taper and the padding have no effect.")
-    geometry = retapered(geometry, settings.taper, settings.padding)
+    geometry = retapered(ranging(recording.radar, recording._source.packing, settings.padding), settings.taper)
+    if not isinstance(geometry.transform, RangeFft) and settings.taper != PRESETS[settings.preset].taper:
+        warnings.append("This radar needs no range FFT, so the taper has no effect.")
     searched = _searched(recording.name, geometry.range_m, settings)
     if np.isnan(geometry.range_m).all() and settings.max_range_m is not None:
         warnings.append("A CW radar measures no range, so the range limit has no effect.")

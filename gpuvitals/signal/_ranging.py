@@ -33,11 +33,7 @@ class Ranging:
         return 1e3 * LIGHT_SPEED_M_PER_S / (4 * np.pi * self.carrier_hz)
 
 
-def ranging(radar: Radar, packing: Packing) -> Ranging:
-    return fine_ranging(radar, packing, 1)
-
-
-def fine_ranging(radar: Radar, packing: Packing, padding: int) -> Ranging:
+def ranging(radar: Radar, packing: Packing, padding: int = 1) -> Ranging:
     """With `padding` times the bins, a power of two, unless the radar gives the bins itself."""
     match radar:
         case Fmcw():

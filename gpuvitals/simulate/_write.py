@@ -15,7 +15,7 @@ def write(scene: Scene, path: str | os.PathLike[str], *, kind: str = "fmcw", q_f
     """Record `scene` at `path`, and return what really happened in it.
 
     A .bin path gives a two-lane DCA1000 capture, Q before I if `q_first`, with its .cfg beside it. A .npy path gives a
-    complex array of the `kind` "fmcw", "cw" or "uwb", with radar.toml beside it. The truth also goes into
+    complex array of the `kind` "fmcw", "sfcw", "cw" or "uwb", with radar.toml beside it. The truth also goes into
     reference.csv and reference-beats.csv in the same folder. No existing file is overwritten.
     """
     if not isinstance(scene, Scene):

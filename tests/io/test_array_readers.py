@@ -155,7 +155,7 @@ def test_printed_description_works_once_filled_in(load):
         (counting(9), CW.replace("24e9", "24"), "60 GHz is 60e9"),
         (counting(9), CW.replace("24e9", "24 GHz"), "line 3.*24 GHz"),
         (counting(9), CW.replace("carrier_hz = 24e9", ""), "needs carrier_hz"),
-        (counting(9), CW.replace("cw", "sonar"), "fmcw, uwb, cw"),
+        (counting(9), CW.replace("cw", "sonar"), "fmcw, sfcw, uwb, cw"),
         (counting(9), CW + "bin_length_m = 1", "does not apply to kind cw"),
         (counting(9), CW + "i = 0", r"belongs in the \[file\]"),
         (counting(9), CW + "[file]\nantennas = []", "Move it above"),
