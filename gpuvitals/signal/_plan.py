@@ -146,13 +146,9 @@ def _plan(name: str, radar: Radar, packing: Packing, recorded_frames: int, setti
         raise InputError(f"{name}: {' '.join(warnings)} Check the frame rate, the window and the band.")
     if settings.cardiac and rate_hz < LOWEST_SOUNDS_RATE_HZ:
         warnings.append(f"Heart sounds need {LOWEST_SOUNDS_RATE_HZ:g} frames a second or more, and are left empty.")
-    geometry = ranging(radar, packing)
-    if not isinstance(geometry.transform, RangeFft) and (settings.padding, settings.taper) != (
-        1,
-        PRESETS[settings.preset].taper,
-    ):
-        warnings.append("This radar needs no range FFT, so the taper and the padding have no effect.")
-    geometry = retapered(geometry, settings.taper, settings.padding)
+    geometry = retapered(ranging(radar, packing, settings.padding), settings.taper)
+    if not isinstance(geometry.transform, RangeFft) and settings.taper != PRESETS[settings.preset].taper:
+        warnings.append("This radar needs no range FFT, so the taper has no effect.")
     searched = _searched(name, geometry.range_m, settings)
     if np.isnan(geometry.range_m).all() and settings.max_range_m is not None:
         warnings.append("A CW radar measures no range, so the range limit has no effect.")
