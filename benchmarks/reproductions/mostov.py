@@ -51,8 +51,8 @@ def record(folder: Path, targets: Sequence[Target], noise_deg: float) -> Path:
     return saved(folder, words, kind="fmcw", sweep="triangle", frame_rate_hz=FRAME_RATE_HZ, **keys)
 
 
-def person(movement_m: np.ndarray) -> list[Target]:
-    return [(2 + movement_m, 1.0), (2.07 + 0.4 * movement_m, 0.3)]
+def person(movement_m: np.ndarray, at_m: float = 2) -> list[Target]:
+    return [(at_m + movement_m, 1.0), (at_m + 0.07 + 0.4 * movement_m, 0.3)]
 
 
 def pendulum_and_person(folder: Path, noise_deg: float) -> Path:
@@ -102,6 +102,8 @@ def _column(folder: Path, noise_deg: float) -> tuple[list[str], gpuvitals.Result
     both, states, hold = processed(capture), processed(coached).rates, processed(coached, **AS_PUBLISHED)
     as_published = processed(capture, **AS_PUBLISHED).summary.iloc[0]
     from_amplitude = processed(capture, demodulation="amplitude", **AS_PUBLISHED).summary.iloc[0]
+    moved = record(folder / "moved", person(chest_m(TIME_S, 20, 96), at_m=2.0035), noise_deg)
+    from_moved = processed(moved, demodulation="amplitude", **AS_PUBLISHED).summary.iloc[0]
     pendulum, subject = (row for _, row in both.summary.iterrows())
     held = states[states.state != "ok"].groupby("state").time_s
     column = [
@@ -109,7 +111,7 @@ def _column(folder: Path, noise_deg: float) -> tuple[list[str], gpuvitals.Result
         _rate(pendulum, "breathing", "per_min"),
         _rate(subject, "breathing", "per_min"),
         _rate(subject, "heart", "bpm"),
-        *(f"{one.breathing_per_min:.1f} and {one.heart_bpm:.1f}" for one in (as_published, from_amplitude)),
+        *(f"{one.breathing_per_min:.1f} and {one.heart_bpm:.1f}" for one in (as_published, from_amplitude, from_moved)),
         f"{still_s(smoothed_mm(hold)):.1f}",
         ", ".join(f"`{state}` from {times_s.min():g} to {times_s.max():g} s" for state, times_s in held) or "`ok`",
         f"{np.corrcoef(smoothed_mm(hold), coached_m())[0, 1]:.3f}",
@@ -138,6 +140,7 @@ def section(pictures: Path) -> str:
         ["Heart (bpm)", "96", ""],
         ["Both rates from phase †", "20 and 96", ""],
         ["Both rates from amplitude †", "20 and 96", "21 and 98"],
+        ["The same, 3.5 mm farther away †", "20 and 96", ""],
         [
             "Hold: waveform within 1 mm (s) †",
             f"18, and {still_s(1e3 * coached_m()):.1f} by this measure",
@@ -160,7 +163,8 @@ with `--demodulation amplitude` for the amplitude). The rest is the default meth
 
 ![Displacement of two targets, and a breath hold](pictures/mostov.png)
 
-We find both targets unaided. The pendulum is listed as a subject, since
+The amplitude changes only as the chest's echo interferes with the chair's, so what it shows turns on an eighth of a
+wavelength. We find both targets unaided. The pendulum is listed as a subject, since
 it swings at a rate of breathing. At 10° the default method is not sure of a pulse of 0.3 mm, and without one it cannot
 tell a held breath from an empty room. The paper's hold was seen on a hand, and ours on a chest. Echo strengths and the
 sizes of all movements are our choice, and our sweep is perfectly linear.

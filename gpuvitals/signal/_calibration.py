@@ -121,10 +121,10 @@ def _sweeps(recording: Recording) -> np.ndarray:
 
 def _profiles(recording: Recording, kernels: Kernels) -> tuple[np.ndarray, np.ndarray]:
     """(channel, bin, frame) of one chirp, and each bin's range."""
-    ranging = ranging(recording.radar, recording._source.packing, _PADDING)
-    words, valid = _first_frames(recording, max(_MOST_BYTES // (16 * _PADDING * ranging.packing.i.size), 1))
+    geometry = ranging(recording.radar, recording._source.packing, _PADDING)
+    words, valid = _first_frames(recording, max(_MOST_BYTES // (16 * _PADDING * geometry.packing.i.size), 1))
     count = min(len(valid), _MOST_FRAMES)
     profiles, _ = range_profiles(
-        ranging, kernels, lambda a, b: Frames(words[a:b], valid[a:b]), range(count), count, 1, recording._frame_bytes
+        geometry, kernels, lambda a, b: Frames(words[a:b], valid[a:b]), range(count), count, 1, recording._frame_bytes
     )
-    return kernels.fetch(profiles).reshape(recording.shape[2], -1, count) / recording.shape[1], ranging.range_m
+    return kernels.fetch(profiles).reshape(recording.shape[2], -1, count) / recording.shape[1], geometry.range_m
