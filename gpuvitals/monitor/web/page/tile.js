@@ -45,7 +45,7 @@ class Rate {
   show(value, quality) {
     const percent = `${Math.round(100 * (quality ?? 0))}%`;
     setText(this.#value, value === null ? "–" : value.toFixed(0));
-    setText(this.#quality, quality === null ? "no quality" : `quality ${percent}`);
+    setText(this.#quality, quality === null ? "quality –" : `quality ${percent}`);
     setAttribute(this.element, "data-known", value !== null);
     this.#bar.style.width = percent;
   }
@@ -88,7 +88,7 @@ class Subject {
 
 function explanation({ view, state, age_s }) {
   if (state !== "stale") return view.diagnosis ?? EXPLANATIONS[state];
-  return `Was ${wordFor(view.state)}${age_s === null ? "" : `, ${duration(age_s)} ago`}`;
+  return `Last: ${wordFor(view.state)}${age_s === null ? "" : `, ${duration(age_s)} ago`}`;
 }
 
 export class Tile {
@@ -123,7 +123,8 @@ export class Tile {
 
     setHidden(this.#overload, !(view.dropped_frames || view.skipped_windows));
     setAttribute(this.#overload, "data-now", overloaded);
-    setAttribute(this.#overload, "title", `Dropped frames ${view.dropped_frames}, skipped windows ${view.skipped_windows}`);
+    const totals = `Dropped frames: ${view.dropped_frames}. Skipped windows: ${view.skipped_windows}.`;
+    setAttribute(this.#overload, "title", totals);
     setText(this.#loss, overloaded ? "Overload" : "Earlier overload");
   }
 

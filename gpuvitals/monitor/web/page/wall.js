@@ -52,8 +52,8 @@ export class Wall {
     this.#summarise(rooms);
     const names = rooms.map((room) => room.view.name);
     if (JSON.stringify(names) !== JSON.stringify([...this.#tiles.keys()])) {
-      const made = (name) => this.#tiles.get(name) ?? new Tile("a", { href: `#${new URLSearchParams({ room: name })}` });
-      this.#tiles = new Map(names.map((name) => [name, made(name)]));
+      const made = (room) => new Tile("a", { href: `#${new URLSearchParams({ room })}` });
+      this.#tiles = new Map(names.map((name) => [name, this.#tiles.get(name) ?? made(name)]));
       this.#grid.replaceChildren(...[...this.#tiles.values()].map((tile) => tile.element));
     }
     for (const room of rooms) {
@@ -62,7 +62,8 @@ export class Wall {
       tile.show(room);
     }
     const count = rooms.filter((room) => belongs(room, this.#filter)).length;
-    setNotice(byId("nothing"), count ? null : rooms.length ? "No room is in this state." : "There are no rooms.");
+    const nothing = rooms.length ? "No room is known to be in this state." : "There are no rooms.";
+    setNotice(byId("nothing"), count ? null : nothing);
     if (count !== this.#count) {
       this.#count = count;
       this.#fit();
@@ -77,7 +78,9 @@ export class Wall {
     if (!byId("summary").childElementCount) byId("summary").append(...this.#buttons.values());
     for (const [group, button] of this.#buttons) {
       const count = rooms.filter((room) => belongs(room, group)).length;
-      setText(button.lastChild, String(count));
+      // Without an answer, "Apnea 0" would be a stale value too.
+      const known = rooms.every((room) => room.live) || group === "all" || group === "stale";
+      setText(button.lastChild, known ? String(count) : "–");
       setAttribute(button, "data-any", count > 0);
       setAttribute(button, "aria-pressed", group === this.#filter);
     }

@@ -6,6 +6,7 @@ const SHOWN_S = 15;
 const AHEAD_S = 10; // The most that may wait beyond the right edge.
 const DRAWN_S = SHOWN_S + AHEAD_S;
 const SMALLEST_SCALE_MM = 1; // Noise must not be blown up until it looks like breathing.
+const APNEA_SCALE_MM = 4;
 const calm = matchMedia("(prefers-reduced-motion: reduce)");
 
 export class Wave {
@@ -64,9 +65,9 @@ export class Wave {
     const known = this.#samples.filter((mm) => mm !== null);
     if (!known.length) return;
     const [low, high] = [Math.min(...known), Math.max(...known)];
-    const wanted_mm = Math.max(1.3 * (high - low), SMALLEST_SCALE_MM);
+    const wanted_mm = Math.max(1.3 * (high - low), apnea ? APNEA_SCALE_MM : SMALLEST_SCALE_MM);
     const fits = Math.max(high - this.#middle_mm, this.#middle_mm - low) <= 0.48 * this.#scale_mm;
-    if (fits && (apnea || wanted_mm > 0.6 * this.#scale_mm)) return;
+    if (fits && (apnea ? this.#scale_mm >= APNEA_SCALE_MM : wanted_mm > 0.6 * this.#scale_mm)) return;
     this.#scale_mm = apnea ? Math.max(wanted_mm, this.#scale_mm) : wanted_mm;
     this.#middle_mm = (low + high) / 2;
   }
