@@ -86,13 +86,25 @@ def test_a_hundred_rooms_fit_one_screen_with_a_word_and_a_shape_each(visit):
     expect(page.locator("#rooms .tile:visible")).to_have_count(100)
 
 
-def test_the_waveform_moves_between_results(visit):
-    page = visit(FakeRooms(ward(1), moving=True))
+def test_the_waveform_glides_left_between_results(visit):
+    # Drawn only as results come, the pulse would jump by a fifteenth of the width each time.
+    class Stepping(FakeRooms):
+        def views(self):
+            (view,) = self.rooms
+            view["time_s"] += 1
+            times_s = [view["time_s"] + i / 10 for i in range(150)]
+            view["subjects"][0]["displacement_mm"] = [1.0 if time_s % 15 < 1 else 0.0 for time_s in times_s]
+            return self.rooms
+
+    page = visit(Stepping([room("a")]))
     page.wait_for_function("""() => {
-        const path = document.querySelector(".wave path");
-        const [before, now] = [window.seen, path && { d: path.getAttribute("d"), x: path.getBoundingClientRect().x }];
-        window.seen = now;
-        return before && now && now.d.split("L").length > 150 && now.d === before.d && now.x < before.x;
+        const canvas = document.querySelector(".wave canvas");
+        if (!canvas?.width) return false;
+        const line = canvas.getContext("2d").getImageData(0, canvas.height >> 1, canvas.width, 1).data;
+        const [before, edge] = [window.edge, line.findIndex((value, i) => i % 4 === 3 && value) / 4];
+        window.edge = edge;
+        window.glides = (window.glides ?? 0) + (edge > 0 && before > edge && before - edge < canvas.width / 30);
+        return window.glides >= 5;
     }""")
 
 
@@ -163,9 +175,8 @@ def test_the_detail_by_keyboard_with_markup_kept_as_text(visit):
     name, diagnosis = '<img src=x> a/b & "c" #1+%', "<b>No</b> packets"
     rooms = FakeRooms([room("a"), room(name, "silent", diagnosis=diagnosis, worker="<u>w</u>", lost_packets=1234)])
     rooms.rows[name] = [row(t, "apnea" if 900 <= t < 920 else "ok", heart_bpm=50 + t / 20) for t in range(1001)]
-    page = visit(rooms)
-    expect(chip(page, "ok")).to_have_text("OK 1")
-    chip(page, "ok").press("Tab")
+    page = visit(rooms, width=1920, height=1080)
+    chip(page, "ended").press("Tab")
     page.keyboard.press("ArrowRight")
     expect(tile(page, name)).to_be_focused()
     page.keyboard.press("Enter")

@@ -56,6 +56,7 @@ export class Detail {
   show(rooms, trouble) {
     const name = new URLSearchParams(location.hash.slice(1)).get("room");
     const room = rooms.find((one) => one.view.name === name);
+    if (this.#open?.name !== room?.view.name) this.#open?.tile.remove();
     if (!room) {
       this.#open = null;
       if (this.#dialog.open) this.#dialog.close();

@@ -9,8 +9,9 @@ const RATES = [
   { key: "heart_bpm", kind: "heart", title: "Heart, bpm", step: 5 },
 ];
 
-const plot = (label, ...children) =>
-  svg("svg", { viewBox: `0 0 ${WIDTH} 100`, preserveAspectRatio: "none", role: "img", "aria-label": label }, ...children);
+const STRETCHED = { viewBox: `0 0 ${WIDTH} 100`, preserveAspectRatio: "none", role: "img" };
+
+const plot = (label, ...children) => svg("svg", { ...STRETCHED, "aria-label": label }, ...children);
 const labels = (name, texts) => html("div", { class: name }, ...texts.map((text) => html("span", {}, String(text))));
 
 function rateChart(rows, { key, kind, title, step }, axis) {

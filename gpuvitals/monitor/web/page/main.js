@@ -5,6 +5,7 @@ import { byId, setAttribute, setNotice, setText } from "./dom.js";
 import { Link, stopwatch } from "./link.js";
 import { shownState } from "./states.js";
 import { Wall } from "./wall.js";
+import { drawWaves } from "./wave.js";
 
 const OVERLOAD_SHOWN_S = 30;
 const JUDGE_EVERY_S = 0.5;
@@ -46,11 +47,12 @@ function render() {
 }
 
 // This runs before each frame is painted, so also before the first one after a sleep.
-function watch() {
+function watch(now_ms) {
   requestAnimationFrame(watch);
   if (rendered_s() >= JUDGE_EVERY_S) render();
+  drawWaves(now_ms);
 }
 
 addEventListener("hashchange", render);
 link.poll();
-watch();
+requestAnimationFrame(watch);

@@ -54,7 +54,7 @@ class Rate {
 class Subject {
   #breathing = new Rate("breathing", "Breathing", "/min");
   #heart = new Rate("heart", "Heart", "bpm");
-  #wave = new Wave();
+  wave = new Wave();
   #badge = new Badge();
   #place = html("span", { class: "place" });
   element = html(
@@ -65,7 +65,7 @@ class Subject {
       {},
       this.#breathing.element,
       this.#heart.element,
-      html("div", { class: "trace" }, this.#wave.element, this.#badge.element, this.#place),
+      html("div", { class: "trace" }, this.wave.element, this.#badge.element, this.#place),
     ),
   );
 
@@ -74,7 +74,7 @@ class Subject {
     setAttribute(this.element, "data-state", subject.state);
     this.#breathing.show(subject.breathing_per_min, subject.breathing_quality);
     this.#heart.show(subject.heart_bpm, subject.heart_quality);
-    this.#wave.show(subject, view);
+    this.wave.show(subject, view);
     this.#badge.show(subject.state);
     setHidden(this.#badge.element, !several || subject.state === "ok");
     const place = [
@@ -128,9 +128,15 @@ export class Tile {
     setText(this.#loss, overloaded ? "Overload" : "Earlier overload");
   }
 
+  remove() {
+    this.#showSubjects([]);
+    this.element.remove();
+  }
+
   #showSubjects(subjects, view) {
     const numbers = subjects.map((one) => one.subject);
     if (String(numbers) !== String([...this.#subjects.keys()])) {
+      for (const [number, one] of this.#subjects) if (!numbers.includes(number)) one.wave.remove();
       this.#subjects = new Map(numbers.map((number) => [number, this.#subjects.get(number) ?? new Subject()]));
       this.#body.replaceChildren(...[...this.#subjects.values()].map((one) => one.element));
     }

@@ -52,6 +52,7 @@ export class Wall {
     this.#summarise(rooms);
     const names = rooms.map((room) => room.view.name);
     if (JSON.stringify(names) !== JSON.stringify([...this.#tiles.keys()])) {
+      for (const [name, tile] of this.#tiles) if (!names.includes(name)) tile.remove();
       const made = (room) => new Tile("a", { href: `#${new URLSearchParams({ room })}` });
       this.#tiles = new Map(names.map((name) => [name, this.#tiles.get(name) ?? made(name)]));
       this.#grid.replaceChildren(...[...this.#tiles.values()].map((tile) => tile.element));

@@ -1,84 +1,123 @@
-// A waveform that is drawn once for each result and slid along by the browser, so that hundreds cost little.
+// A waveform that glides, though its samples come a hop at a time.
 
-import { html, svg } from "./dom.js";
+import { html } from "./dom.js";
 
 const SHOWN_S = 15;
 const AHEAD_S = 10; // The most that may wait beyond the right edge.
-const DRAWN_S = SHOWN_S + AHEAD_S;
 const SMALLEST_SCALE_MM = 1; // Noise must not be blown up until it looks like breathing.
 const APNEA_SCALE_MM = 4;
+const EASING_MS = 300;
 const calm = matchMedia("(prefers-reduced-motion: reduce)");
 
+const waves = new WeakMap();
+const onScreen = new Set();
+const watcher = new IntersectionObserver((entries) => {
+  for (const { target, isIntersecting } of entries) onScreen[isIntersecting ? "add" : "delete"](waves.get(target));
+});
+const sizer = new ResizeObserver((entries) => {
+  for (const { target, contentRect } of entries) waves.get(target).resize(contentRect);
+});
+let drawn_ms = 0;
+
+// Many waves are small ones, which move only a pixel in 80 ms.
+export function drawWaves(now_ms) {
+  const passed_ms = now_ms - drawn_ms;
+  if (passed_ms < Math.min(2 * onScreen.size, 80)) return;
+  drawn_ms = now_ms;
+  for (const wave of onScreen) wave.draw(passed_ms);
+}
+
 export class Wave {
-  #path = svg("path");
-  #drawing = svg("svg", { viewBox: `0 0 ${DRAWN_S * 100} 1000`, preserveAspectRatio: "none" }, this.#path);
-  #slider = html("div", {}, this.#drawing);
-  element = html("div", { class: "wave", "aria-hidden": true }, this.#slider);
+  #canvas = html("canvas");
+  #pen = this.#canvas.getContext("2d");
+  element = html("div", { class: "wave", "aria-hidden": true }, this.#canvas);
   #samples = [];
+  #rate_hz = 1;
   #time_s = null;
-  #middle_mm = 0;
-  #scale_mm = 0;
   #ahead_s = 0;
-  #slide = null;
+  #speed = 0;
+  #axis = null;
+  #wantedAxis = null;
+  #colour = null;
 
   constructor() {
-    this.#slider.style.width = `${(100 * DRAWN_S) / SHOWN_S}%`;
+    waves.set(this.element, this);
+    watcher.observe(this.element);
+    sizer.observe(this.element);
+  }
+
+  remove() {
+    watcher.unobserve(this.element);
+    sizer.unobserve(this.element);
+    onScreen.delete(this);
   }
 
   show(subject, view) {
+    this.#colour = null;
     if (view.time_s === this.#time_s) return;
     const step_s = view.time_s - (this.#time_s ?? -Infinity);
-    const rate_hz = view.waveform_rate_hz;
-    const joined = this.#join(subject.displacement_mm, Math.round(step_s * rate_hz));
-    this.#samples = this.#samples.slice(-Math.ceil(DRAWN_S * rate_hz));
     this.#time_s = view.time_s;
-    this.#rescale(subject.state === "apnea");
-    this.#draw(rate_hz);
-
-    // The slide outlasts the wait for the next result, and so settles at the speed at which results come.
-    const left = 1 - (this.#slide?.effect.getComputedTiming().progress ?? 1);
-    this.#ahead_s = calm.matches ? 0 : Math.min(AHEAD_S, joined ? this.#ahead_s * left + step_s : 1);
-    const at = (ahead_s) => ({ transform: `translateX(${(-100 * (AHEAD_S - ahead_s)) / DRAWN_S}%)` });
-    const duration = 1000 * (Math.min(Math.max(view.hop_s, 1), 5) + 1.2);
-    this.#slide?.cancel();
-    this.#slide = this.#slider.animate([at(this.#ahead_s), at(0)], { duration, fill: "forwards" });
+    this.#rate_hz = view.waveform_rate_hz;
+    const joined = this.#join(subject.displacement_mm, Math.round(step_s * this.#rate_hz));
+    this.#samples = this.#samples.slice(-Math.ceil((SHOWN_S + AHEAD_S) * this.#rate_hz));
+    const gliding = joined && onScreen.has(this);
+    this.#rescale(subject.state === "apnea", gliding);
+    // What waits is spread over more than the time to the next result, which settles at the speed of the stream.
+    this.#ahead_s = calm.matches ? 0 : Math.min(AHEAD_S, gliding ? this.#ahead_s + step_s : 1);
+    this.#speed = this.#ahead_s / (Math.min(Math.max(view.hop_s, 1), 5) + 1.2);
   }
 
-  // Each result has its own zero, so what is kept of the earlier ones is moved to meet it.
+  resize({ width, height }) {
+    this.#canvas.width = Math.round(width * devicePixelRatio);
+    this.#canvas.height = Math.round(height * devicePixelRatio);
+    this.draw(0);
+  }
+
+  draw(passed_ms) {
+    const [pen, axis, { width, height }] = [this.#pen, this.#axis, this.#canvas];
+    pen.clearRect(0, 0, width, height);
+    if (!axis) return;
+    this.#ahead_s = Math.max(0, this.#ahead_s - (this.#speed * passed_ms) / 1000);
+    const eased = calm.matches ? 1 : Math.min(1, passed_ms / EASING_MS);
+    for (const key in axis) axis[key] += eased * (this.#wantedAxis[key] - axis[key]);
+
+    pen.strokeStyle = this.#colour ??= getComputedStyle(this.element).color;
+    pen.lineWidth = Math.min(Math.max(width / 300, 1.4 * devicePixelRatio), 3 * devicePixelRatio);
+    pen.lineJoin = "bevel";
+    pen.beginPath();
+    const step = width / (SHOWN_S * this.#rate_hz);
+    const first = width * (1 + this.#ahead_s / SHOWN_S) - step * (this.#samples.length - 1);
+    let down = false;
+    this.#samples.forEach((mm, i) => {
+      const x = first + step * i;
+      const shown = mm !== null && x > -step && x < width + step;
+      if (shown) pen[down ? "lineTo" : "moveTo"](x, height * (0.5 - (mm - axis.middle_mm) / axis.scale_mm));
+      down = shown;
+    });
+    pen.stroke();
+  }
+
+  // Each result may have its own zero, so it is moved to meet what is on the screen.
   #join(fresh, step) {
     const kept = this.#samples.length + step - fresh.length;
     const pairs = step > 0 ? fresh.map((mm, i) => [mm, this.#samples[kept + i] ?? null]) : [];
-    const shifts = pairs.filter((pair) => !pair.includes(null)).map(([now, before]) => now - before);
+    const shifts = pairs.filter((pair) => !pair.includes(null)).map(([now, before]) => before - now);
     if (!shifts.length) {
       this.#samples = fresh;
       return false;
     }
     const shift_mm = shifts.reduce((sum, mm) => sum + mm) / shifts.length;
-    const earlier = this.#samples.slice(0, Math.max(kept, 0)).map((mm) => (mm === null ? null : mm + shift_mm));
-    this.#samples = earlier.concat(fresh);
-    this.#middle_mm += shift_mm;
+    const moved = fresh.map((mm) => (mm === null ? null : mm + shift_mm));
+    this.#samples = this.#samples.slice(0, Math.max(kept, 0)).concat(moved);
     return true;
   }
 
-  // Seldom, since each change is a jump; and never closer during apnea, which should look flat.
-  #rescale(apnea) {
+  #rescale(apnea, gently) {
     const known = this.#samples.filter((mm) => mm !== null);
     if (!known.length) return;
     const [low, high] = [Math.min(...known), Math.max(...known)];
-    const wanted_mm = Math.max(1.3 * (high - low), apnea ? APNEA_SCALE_MM : SMALLEST_SCALE_MM);
-    const fits = Math.max(high - this.#middle_mm, this.#middle_mm - low) <= 0.48 * this.#scale_mm;
-    if (fits && (apnea ? this.#scale_mm >= APNEA_SCALE_MM : wanted_mm > 0.6 * this.#scale_mm)) return;
-    this.#scale_mm = apnea ? Math.max(wanted_mm, this.#scale_mm) : wanted_mm;
-    this.#middle_mm = (low + high) / 2;
-  }
-
-  #draw(rate_hz) {
-    const points = this.#samples.map((mm, i, all) => {
-      if (mm === null) return "";
-      const x = 100 * (DRAWN_S - (all.length - 1 - i) / rate_hz);
-      const y = 500 - (1000 * (mm - this.#middle_mm)) / this.#scale_mm;
-      return `${(all[i - 1] ?? null) === null ? "M" : "L"}${Math.round(x)} ${Math.round(y)}`;
-    });
-    this.#path.setAttribute("d", points.join(""));
+    const scale_mm = Math.max(1.25 * (high - low), apnea ? APNEA_SCALE_MM : SMALLEST_SCALE_MM);
+    this.#wantedAxis = { middle_mm: (low + high) / 2, scale_mm };
+    if (!gently) this.#axis = { ...this.#wantedAxis };
   }
 }
