@@ -45,7 +45,7 @@ class Rate {
   show(value, quality) {
     const percent = `${Math.round(100 * (quality ?? 0))}%`;
     setText(this.#value, value === null ? "–" : value.toFixed(0));
-    setText(this.#quality, quality === null ? "no quality" : `quality ${percent}`);
+    setText(this.#quality, quality === null ? "quality –" : `quality ${percent}`);
     setAttribute(this.element, "data-known", value !== null);
     this.#bar.style.width = percent;
   }
@@ -54,7 +54,7 @@ class Rate {
 class Subject {
   #breathing = new Rate("breathing", "Breathing", "/min");
   #heart = new Rate("heart", "Heart", "bpm");
-  #wave = new Wave();
+  wave = new Wave();
   #badge = new Badge();
   #place = html("span", { class: "place" });
   element = html(
@@ -65,7 +65,7 @@ class Subject {
       {},
       this.#breathing.element,
       this.#heart.element,
-      html("div", { class: "trace" }, this.#wave.element, this.#badge.element, this.#place),
+      html("div", { class: "trace" }, this.wave.element, this.#badge.element, this.#place),
     ),
   );
 
@@ -74,7 +74,7 @@ class Subject {
     setAttribute(this.element, "data-state", subject.state);
     this.#breathing.show(subject.breathing_per_min, subject.breathing_quality);
     this.#heart.show(subject.heart_bpm, subject.heart_quality);
-    this.#wave.show(subject, view);
+    this.wave.show(subject, view);
     this.#badge.show(subject.state);
     setHidden(this.#badge.element, !several || subject.state === "ok");
     const place = [
@@ -88,7 +88,7 @@ class Subject {
 
 function explanation({ view, state, age_s }) {
   if (state !== "stale") return view.diagnosis ?? EXPLANATIONS[state];
-  return `Was ${wordFor(view.state)}${age_s === null ? "" : `, ${duration(age_s)} ago`}`;
+  return `Last: ${wordFor(view.state)}${age_s === null ? "" : `, ${duration(age_s)} ago`}`;
 }
 
 export class Tile {
@@ -123,13 +123,20 @@ export class Tile {
 
     setHidden(this.#overload, !(view.dropped_frames || view.skipped_windows));
     setAttribute(this.#overload, "data-now", overloaded);
-    setAttribute(this.#overload, "title", `Dropped frames ${view.dropped_frames}, skipped windows ${view.skipped_windows}`);
+    const totals = `Dropped frames: ${view.dropped_frames}. Skipped windows: ${view.skipped_windows}.`;
+    setAttribute(this.#overload, "title", totals);
     setText(this.#loss, overloaded ? "Overload" : "Earlier overload");
+  }
+
+  remove() {
+    this.#showSubjects([]);
+    this.element.remove();
   }
 
   #showSubjects(subjects, view) {
     const numbers = subjects.map((one) => one.subject);
     if (String(numbers) !== String([...this.#subjects.keys()])) {
+      for (const [number, one] of this.#subjects) if (!numbers.includes(number)) one.wave.remove();
       this.#subjects = new Map(numbers.map((number) => [number, this.#subjects.get(number) ?? new Subject()]));
       this.#body.replaceChildren(...[...this.#subjects.values()].map((one) => one.element));
     }
