@@ -3,19 +3,17 @@
 import contextlib
 import json
 import socket
-import struct
 import subprocess
 import sys
 import time
 import urllib.request
 
 import pandas as pd
+from live import datagrams, free_address
 
 
 def free_port():
-    with socket.socket(type=socket.SOCK_DGRAM) as udp:
-        udp.bind(("127.0.0.1", 0))
-        return udp.getsockname()[1]
+    return int(free_address().partition(":")[2])
 
 
 def write_rooms(path, *rooms):
@@ -36,9 +34,9 @@ def card_room(name, capture, port, **keys):
 def send(data, port, skip=()):
     """As a card would, paced so that a small socket buffer keeps up."""
     with socket.socket(type=socket.SOCK_DGRAM) as udp:
-        for number, at in enumerate(range(0, len(data), 1456)):
+        for number, datagram in enumerate(datagrams(data)):
             if number not in skip:
-                udp.sendto(struct.pack("<IQ", number + 1, at)[:10] + data[at : at + 1456], ("127.0.0.1", port))
+                udp.sendto(datagram, ("127.0.0.1", port))
             if number % 20 == 0:
                 time.sleep(0.01)
 

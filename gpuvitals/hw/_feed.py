@@ -49,7 +49,7 @@ class Feed(Protocol):
         """The frames that are new since the last call, in order."""
 
     def diagnosis(self) -> str | None:
-        """Why no frames come, and what to check; None while they do."""
+        """Why no frames come, or what is amiss with those that do, and what to check."""
 
     def close(self) -> None:
         """Also stops any hardware that `start` started."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpuvitals._errors import InputError
-from gpuvitals.io._dca1000 import _refuse_other_layouts
+from gpuvitals.io._dca1000 import refuse_other_layouts
 from gpuvitals.io._description import read_description_file
 from gpuvitals.io._rooms import Room
 from gpuvitals.io._ti_antennas import board_antennas
@@ -26,7 +26,7 @@ def room_config(room: Room) -> TiConfig:
             f"{room.radar.name} does not say how a DCA1000 lays out its samples. "
             "Set radar to the .cfg that is sent to the radar, or to mmWave Studio's .mmwave.json."
         )
-    _refuse_other_layouts(config)
+    refuse_other_layouts(config)
     if room.board:
         antennas, _ = board_antennas(room.board, config.rx_mask, config.tx_masks)
         config = replace(config, radar=replace(config.radar, antennas=antennas))

@@ -87,7 +87,7 @@ def _recording(capture: _Capture, given: Description | None, options: Options) -
             ".mmwave.json or LogFile.txt with --radar."
         )
     config = description.ti
-    _refuse_other_layouts(config)
+    refuse_other_layouts(config)
     doubts = list(config.warnings)
     if log.lanes not in (None, config.lanes):
         doubts.append(f"{log.name} says {log.lanes} lanes, but {config.name} means {config.lanes}.")
@@ -152,7 +152,7 @@ def _source(capture: _Capture, config: TiConfig, asked_order: str | None) -> tup
     return source, assumptions, warnings + on_order
 
 
-def _refuse_other_layouts(config: TiConfig) -> None:
+def refuse_other_layouts(config: TiConfig) -> None:
     if not config.streams_samples:
         raise InputError(
             f"{config.name} sends no samples to the capture card, so it did not make this capture. "

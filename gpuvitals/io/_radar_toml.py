@@ -49,7 +49,7 @@ def read_radar_toml(path: Path, *, needs_rate: bool = True) -> tuple[Radar, File
     """With whether frame_rate_hz is given. If it is neither given nor needed, the radar's is a stand-in."""
     text = read_description(path)
     try:
-        keys = _folded(tomllib.loads(text))
+        keys = folded_keys(tomllib.loads(text))
         table = _file_table(keys.pop("file", {}))
         return radar_from_keys(keys if needs_rate else {"frame_rate_hz": 1} | keys), table, "frame_rate_hz" in keys
     except tomllib.TOMLDecodeError as error:
@@ -89,7 +89,7 @@ def _keys_of(kind: str) -> list[str]:
     return [field.name for field in dataclasses.fields(KINDS[kind])]
 
 
-def _folded(table: dict[str, Any]) -> dict[str, Any]:
+def folded_keys(table: dict[str, Any]) -> dict[str, Any]:
     folded = {key.strip().casefold(): value for key, value in table.items()}
     if len(folded) < len(table):
         raise InputError("a key is given twice, in different letter case. Keep one.")
@@ -99,7 +99,7 @@ def _folded(table: dict[str, Any]) -> dict[str, Any]:
 def _file_table(table: Any) -> FileTable:
     if not isinstance(table, dict):
         raise InputError(f"file must be a table: a line [file], then any of {listed(_FILE_KEYS)}.")
-    table = _folded(table)
+    table = folded_keys(table)
     for key, value in table.items():
         if key == "kind" or any(key in _keys_of(kind) for kind in KINDS):
             raise InputError(f"{key} is inside the [file] table. Move it above the line [file].")

@@ -13,11 +13,11 @@ from gpuvitals._errors import InputError
 from gpuvitals.io._address import ANY_HOST, Address, parsed_address
 from gpuvitals.io._files import local_path, size_bytes
 from gpuvitals.io._names import safe_name
-from gpuvitals.io._radar_toml import _folded
+from gpuvitals.io._radar_toml import folded_keys
 from gpuvitals.io._text import read_text
 from gpuvitals.io._ti_antennas import board_antennas
 from gpuvitals.io._ti_config import naming
-from gpuvitals.io._ti_order import _ORDERS
+from gpuvitals.io._ti_order import ORDERS
 from gpuvitals.io._wording import listed, suggestion
 
 _COMMON_KEYS = ("name", "radar", "source", "worker")
@@ -67,14 +67,14 @@ def read_rooms(path: str | os.PathLike) -> list[Room]:
         for number, table in enumerate(_tables(text), 1):
             name = table.get("name")
             with naming(f"room {number} ({name[:40]!r})" if isinstance(name, str) else f"room {number}"):
-                rooms.append(_room(_folded(table), file.parent))
+                rooms.append(_room(folded_keys(table), file.parent))
         _refuse_doubles(rooms)
     return rooms
 
 
 def _tables(text: str) -> list[dict[str, Any]]:
     try:
-        top = _folded(tomllib.loads(text))
+        top = folded_keys(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
         number = re.search(r"line (\d+)", str(error))
         line = text.rstrip().split("\n")[: int(number[1]) if number else None][-1]
@@ -141,8 +141,8 @@ def _value(key: str, text: str, folder: Path) -> Any:
         case "board":
             board_antennas(text, 1, (1,))
         case "word_order":
-            if text.upper() not in _ORDERS:
-                raise InputError(f"there is no word order {text[:20]!r}. Choose from: {listed(_ORDERS)}.")
+            if text.upper() not in ORDERS:
+                raise InputError(f"there is no word order {text[:20]!r}. Choose from: {listed(ORDERS)}.")
             return text.upper()
     return text
 

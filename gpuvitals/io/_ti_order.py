@@ -13,7 +13,7 @@ from gpuvitals.io._ti_stream import Stream
 from gpuvitals.io._wording import suggestion
 
 # Whether Q is first, and whether the recorder reordered the words.
-_ORDERS = {"IIQQ": (False, False), "QQII": (True, False), "IQIQ": (False, True), "QIQI": (True, True)}
+ORDERS = {"IIQQ": (False, False), "QQII": (True, False), "IQIQ": (False, True), "QIQI": (True, True)}
 _STARK_TILT_DB = 17
 _CLEAR_TILT_DB = 10
 _NOTABLE_TILT_DB = 3
@@ -86,9 +86,9 @@ def sample_stream(words: np.ndarray, layout: Layout) -> np.ndarray:
 
 
 def _asked(config: TiConfig, words: np.ndarray, asked: str) -> Layout:
-    if asked.upper() not in _ORDERS:
-        raise InputError(f"There is no word order {asked[:20]!r}. {suggestion('', _ORDERS)}")
-    q_first, is_reordered = _ORDERS[asked.upper()]
+    if asked.upper() not in ORDERS:
+        raise InputError(f"There is no word order {asked[:20]!r}. {suggestion('', ORDERS)}")
+    q_first, is_reordered = ORDERS[asked.upper()]
     layout = _layout(config, words, q_first and config.is_complex, is_reordered)
     if is_reordered and layout.loop_words % (2 * layout.lanes):
         raise InputError(

@@ -20,7 +20,7 @@ from gpuvitals.io._wording import counted
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _STORED = {(_PCM, 1): "u1", (_PCM, 2): "i2", (_PCM, 3): "i4", (_PCM, 4): "i4", (_FLOAT, 4): "f4", (_FLOAT, 8): "f8"}
-_ORDERS = {b"RIFF": "<", b"RF64": "<", b"BW64": "<", b"RIFX": ">"}
+ORDERS = {b"RIFF": "<", b"RF64": "<", b"BW64": "<", b"RIFX": ">"}
 _MOST_CHUNKS = 1000
 _MOST_CHANNELS = 256
 _UNKNOWN_SIZE = 0xFFFFFFFF
@@ -120,9 +120,9 @@ def _header(path: Path) -> tuple[WavArray, int, list[str]]:
 def _seek_samples(file: BinaryIO) -> tuple[str, bytes, int]:
     """The byte order, the format chunk and the stated size of the samples."""
     head = file.read(12)
-    if head[:4] not in _ORDERS or head[8:] != b"WAVE":
+    if head[:4] not in ORDERS or head[8:] != b"WAVE":
         raise ValueError
-    order, chunks = _ORDERS[head[:4]], dict[bytes, bytes]()
+    order, chunks = ORDERS[head[:4]], dict[bytes, bytes]()
     for _ in range(_MOST_CHUNKS):
         name, size = struct.unpack(f"{order}4sI", file.read(8))
         if name == b"data":

@@ -15,8 +15,8 @@ from gpuvitals.signal._tracks import STATES
 
 _HISTORY_ROWS = 3600
 _ROW = np.dtype([("time_s", "f8"), ("subject", "u1"), ("state", "u1"), ("breathing", "f4"), ("heart", "f4")])
-_STALE_S = 10.0
-"""With two hops more, the age at which a result is no longer given."""
+_STALE_S = 7.0
+"""With three hops more, the age at which a result is no longer given. The page greys it out sooner."""
 _DELAY_STEP_S, _LONGEST_DELAY_S = 0.01, 10.0
 
 
@@ -32,6 +32,7 @@ class Board:
     def take(self, report: Report, worker: str | None) -> None:
         seen_s = time.monotonic() - report.age_s
         with self._lock:
+            self.log.append(report.settled, report.runs)
             self._faults[worker] = report.fault
             self._views |= {name: (view | {"worker": worker}, seen_s) for name, view in report.views.items()}  # type: ignore[misc]
             for room, _, reading, time_s, _ in report.settled:
@@ -44,7 +45,6 @@ class Board:
                 self._rows[room] += 1
             steps = np.ceil(np.minimum(report.delays_s, _LONGEST_DELAY_S) / _DELAY_STEP_S).astype(int)
             np.add.at(self.delay_counts, steps, 1)
-            self.log.append(report.settled, report.runs)
 
     def set_offline(self, name: str, diagnosis: str) -> None:
         with self._lock:
@@ -86,7 +86,7 @@ def _aged(view: RoomView, passed_s: float) -> RoomView:
     if view["age_s"] is None:
         return view
     age_s = round(view["age_s"] + passed_s, 3)
-    if view["subjects"] and age_s > _STALE_S + 2 * view["hop_s"]:
+    if view["subjects"] and age_s > _STALE_S + 3 * view["hop_s"]:
         why = view["diagnosis"] or "The latest result is too old. Frames come too slowly, or the monitor is overloaded."
         return view | {"age_s": age_s, "state": SILENT, "subjects": [], "diagnosis": why}
     return view | {"age_s": age_s}

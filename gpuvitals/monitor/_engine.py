@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -26,6 +27,7 @@ _TICK_S = 0.15
 """Windows wait this long at most for others to share a batch with."""
 _BATCH_WINDOWS, _BATCH_BYTES = 24, 48 << 20
 _MOST_LATE_S = 5.0
+_CLOSERS = 32
 _log = logging.getLogger("gpuvitals")
 
 
@@ -79,8 +81,9 @@ class Engine:
 
     def close(self) -> None:
         """The last report follows."""
-        for room in self._rooms.values():
-            room.feed.close()
+        # A card that has died takes a second to give up on.
+        with ThreadPoolExecutor(_CLOSERS) as pool:
+            list(pool.map(lambda room: room.feed.close(), self._rooms.values()))
         self._closing.set()
         if self._thread.is_alive():
             self._thread.join()

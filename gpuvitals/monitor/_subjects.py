@@ -54,8 +54,10 @@ def _place(track: Track) -> complex:
     seen = np.flatnonzero(~np.isnan(track.range_m))
     if not len(seen):
         return complex(math.nan)
-    angle = math.radians(track.angle_deg[seen[-1]])
-    return track.range_m[seen[-1]] * (1 if math.isnan(angle) else complex(math.cos(angle), math.sin(angle)))
+    # A newcomer stands in for the last person until their rhythm tells them apart, so the middle counts, not the end.
+    middle = seen[np.argsort(track.range_m[seen])[len(seen) // 2]]
+    angle = math.radians(track.angle_deg[middle])
+    return track.range_m[middle] * (1 if math.isnan(angle) else complex(math.cos(angle), math.sin(angle)))
 
 
 def readings(tracks: dict[int, Track], window: int, time_s: float) -> list[Reading]:

@@ -1,18 +1,20 @@
 """Over real sockets on loopback."""
 
 import errno
+import shutil
 import signal
 import socket
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from command import run
-from monitoring import card_room, free_port, logged, monitor_process, send, write_rooms
 from live_agreement import counts
+from monitoring import card_room, free_port, logged, monitor_process, send, write_rooms
 from scenes import simulated
-from studies import wait_until
+from studies import dask_cluster, started, wait_until
 
 import gpuvitals
 from gpuvitals._settings import Settings
@@ -86,9 +88,7 @@ def test_a_finite_stream_ends_the_command_and_a_later_one_appends(tmp_path, caps
     rates = logged(out)
     assert rates.groupby("recording").size().to_dict() == {"cot": 16, "cot~2": 16}
     np.testing.assert_allclose(rates.breathing_per_min, 18, atol=0.3)
-    assert list(rates.columns[:10]) == list(
-        gpuvitals.process(Path(__file__).parents[1] / "samples/store-v1.zarr").rates
-    )
+    assert list(rates.columns[:10]) == list(pd.read_csv(Path(__file__).parents[1] / "samples/results-v1/rates.csv"))
 
 
 def test_a_fault_in_one_room_stops_no_other(tmp_path, monkeypatch):
@@ -185,6 +185,50 @@ def test_rates_and_frames_outlive_a_kill(capture, tmp_path):
         process.send_signal(signal.SIGTERM)
         assert process.wait(60) == 0
     assert len(logged(out)) == 62 and gpuvitals.open(out / "frames/bed~2.zarr").shape[0] == 900
+
+
+@pytest.mark.slow
+def test_rooms_on_a_cluster_come_back_with_their_worker(capture, tmp_path):
+    ports = {name: free_port() for name in ("pinned", "a", "b")}
+    pins = {"pinned": {"worker": "ward"}}
+    rooms = write_rooms(
+        tmp_path / "rooms.toml", *(card_room(n, capture, p, **pins.get(n, {})) for n, p in ports.items())
+    )
+
+    def send_to_all(board, frames):
+        wait_until(lambda: all(one["worker"] and one["state"] != "offline" for one in board.views()))
+        before = len(logged(tmp_path / "out"))
+        for port in ports.values():
+            send(capture.read_bytes()[: frames * 512], port)
+        wait_until(lambda: len(logged(tmp_path / "out")) == before + 3 * (frames // 20 - 14))
+
+    with (
+        dask_cluster(tmp_path, workers=1) as (address, (other,)),
+        watching(rooms, tmp_path / "out", SETTINGS, backend="cpu", scheduler=address) as board,
+    ):
+        ward = ["dask", "worker", address, "--name", "ward", "--no-nanny", "--host", "127.0.0.1", "--no-dashboard"]
+        ward += ["--dashboard-address", "127.0.0.1:0", "--local-directory", tmp_path]
+        wait_until(lambda: "the worker ward" in str(view(board, "pinned")["diagnosis"]))
+        with started(*ward):
+            send_to_all(board, 400)
+            assert [one["worker"] == "ward" for one in board.views()] == [True, False, False]
+        wait_until(lambda: view(board, "pinned")["state"] == "offline")
+        with started(*ward):
+            other.kill()
+            wait_until(lambda: all(one["worker"] == "ward" for one in board.views()))
+            send_to_all(board, 500)
+    sizes = logged(tmp_path / "out").groupby("recording").size().to_dict()
+    assert sizes == {name + run: count for name in ports for run, count in (("", 6), ("~2", 11))}
+
+
+def test_a_stored_folder_is_carried_on(tmp_path, capsys):
+    out = shutil.copytree(Path(__file__).parents[1] / "samples/monitor-v1", tmp_path / "out")
+    before = logged(out)
+    assert run(capsys, "monitor", python_rooms(tmp_path, "cot"), "--out", out).status == 0
+    pd.testing.assert_frame_equal(logged(out)[: len(before)], before)
+    assert list(logged(out).recording.unique()) == ["cot", "cot~2"]
+    samples = gpuvitals.open(out / "frames/cot.zarr").read().ravel()
+    np.testing.assert_allclose(samples, np.exp(3j * np.sin(2 * np.pi * 0.3 * np.arange(600) / 20)), atol=1e-6)
 
 
 @pytest.mark.slow

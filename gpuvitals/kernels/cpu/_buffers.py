@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 
 from gpuvitals.kernels.cpu._simd import LANES
@@ -7,9 +9,9 @@ _CACHE_LINE_BYTES = 64
 
 def scratch(*shape: int, dtype: type = np.float32) -> np.ndarray:
     """Zeros that begin on a cache line. Kernels get their working memory from Python, which keeps compiling short."""
-    size_bytes = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size_bytes = math.prod(shape) * np.dtype(dtype).itemsize
     room = np.zeros(size_bytes + _CACHE_LINE_BYTES, np.uint8)
-    skip = -room.ctypes.data % _CACHE_LINE_BYTES
+    skip = -room.__array_interface__["data"][0] % _CACHE_LINE_BYTES
     return room[skip : skip + size_bytes].view(dtype).reshape(shape)
 
 
