@@ -72,7 +72,8 @@ def row(rooms: int, scheduler: str, measured_s: float) -> bool:
         held = fresh.submit(hold, rooms, scheduler, measured_s).result()
     print(
         f"| {rooms} | `{scheduler}` | {measured_s:.0f} s | {held.results_per_s:.0f} | {held.losses} | "
-        f"{held.median_s:.2f} / {held.slowest_s:.2f} s | {held.cores:.2f} | {held.first_mb:.0f} → {held.last_mb:.0f} MB |",
+        f"{held.median_s:.2f} / {held.slowest_s:.2f} s | {held.cores:.2f} | "
+        f"{held.first_mb:.0f} → {held.last_mb:.0f} MB |",
         flush=True,
     )
     return not held.losses and held.slowest_s <= TARGET_DELAY_S and held.results_per_s > 0.97 * rooms

@@ -22,6 +22,7 @@ from gpuvitals.monitor._watch import watching
 from gpuvitals.monitor.web._server import check_address, serving
 
 _POLL_S = 0.25
+_LATE = "Over 1% of the results came more than 10 s after their last frame."
 _COUNTS = ("frames", "lost_packets", "dropped_frames", "skipped_windows")
 
 
@@ -51,7 +52,7 @@ def run_monitor(
     views = board.views()
     print(", ".join(f"{sum(view[key] for view in views):,} {key.replace('_', ' ')}" for key in _COUNTS) + ".")  # type: ignore[literal-required]
     if (delay_s := board.delay_s(0.99)) is not None:
-        print(f"99% of the results came within {delay_s:.2f} s of their last frame.")
+        print(f"99% of the results came within {delay_s:.2f} s of their last frame." if delay_s < math.inf else _LATE)
     print(f"Rates are in {out / 'rates.csv'}")
     if fault := board.fault():
         say(f"error: {fault}")

@@ -79,7 +79,8 @@ class Board:
     def delay_s(self, share: float) -> float | None:
         """The delay from the last frame to the result that this share of all results kept within."""
         running = self.delay_counts.cumsum()
-        return float(np.searchsorted(running, share * running[-1]) * _DELAY_STEP_S) if running[-1] else None
+        step = int(np.searchsorted(running, share * running[-1]))
+        return None if not running[-1] else math.inf if step == len(running) - 1 else step * _DELAY_STEP_S
 
 
 def _aged(view: RoomView, passed_s: float) -> RoomView:
