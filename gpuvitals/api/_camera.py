@@ -1,2 +1,156 @@
-def camera() -> None:
-    raise NotImplementedError
+"""Pulse, breathing and oxygen saturation from a camera."""
+
+import logging
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gpuvitals._errors import InputError
+from gpuvitals._settings import Settings, in_range, one_of
+from gpuvitals.io._files import local_path
+from gpuvitals.io._marked_folder import MarkedFolder
+from gpuvitals.io._region import Brightness, brightness
+from gpuvitals.kernels._backends import load
+from gpuvitals.results._labelled import Labels, csv_text, labelled
+from gpuvitals.signal._bands import USABLE_SHARE, design_band
+from gpuvitals.signal._estimators import ESTIMATORS
+from gpuvitals.signal._plethysmogram import Light, Reader, evenly
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_Path = str | os.PathLike[str]
+_SHORTEST_S = 10.0
+_SLOWEST_HZ, _FASTEST_HZ = 5.0, 60.0
+_MARKS = {
+    "camera.csv": b"time_s,breathing_per_min,breathing_quality,heart_bpm,heart_quality,ratio,spo2_percent",
+    "camera.html": b"<title>gpuvitals: camera",
+}
+_LABELS: Labels = {
+    "time_s": ("time_s", "s", "centre of the window, from the first frame"),
+    "breathing_per_min": ("time_s", "1/min", "breathing rate"),
+    "breathing_quality": ("time_s", "1", "share of the breathing band's power at that rate"),
+    "heart_bpm": ("time_s", "1/min", "pulse rate"),
+    "heart_quality": ("time_s", "1", "share of the heart band's power at that rate"),
+    "ratio": ("time_s", "1", "AC/DC in red over AC/DC in green"),
+    "spo2_percent": ("time_s", "percent", "oxygen saturation, by the rig's constants"),
+    "frame_time_s": ("frame_time_s", "s", "evenly spaced time from the first frame"),
+    "brightness": ("frame_time_s", "1", "mean of the region, in green or grey levels"),
+}
+
+
+def camera(
+    video: _Path,
+    *,
+    out: _Path | None = None,
+    report: bool = True,
+    region: Sequence[int] | None = None,
+    frame_rate_hz: float | None = None,
+    red: _Path | None = None,
+    red_region: Sequence[int] | None = None,
+    spo2: tuple[float, float] | None = None,
+    method: str = "fft",
+    window_s: float = 30.0,
+    hop_s: float = 1.0,
+    preset: str = "adult",
+) -> "xr.Dataset":
+    """Find pulse and breathing in a region of skin in a video, a .npy stack of frames or a folder of images.
+
+    `region` is left, top, width and height in pixels. The ratio R compares the colours red and green, or `red`, a
+    second camera's footage, with `video`. With the rig's own `spo2=(A, B)`, the saturation is A − B·R.
+    """
+    window_s = in_range("The window", window_s, _SHORTEST_S, 600, "s")
+    settings = Settings(window_s=window_s, hop_s=hop_s, preset=preset)
+    estimator = ESTIMATORS[one_of("method", method, ("fft", "ssm"))]
+    if frame_rate_hz is not None:
+        frame_rate_hz = in_range("The frame rate", frame_rate_hz, _SLOWEST_HZ, 1e4, "a second")
+    if red is None and red_region is not None:
+        raise InputError("--red-region belongs to a second camera. Give --red, or leave it out.")
+    constants = None if spo2 is None else _constants(spo2)
+    folder = None if out is None else MarkedFolder(out, _MARKS)
+
+    path = local_path(video)
+    seen = brightness(path, region, frame_rate_hz)
+    grid_s, rate_hz = _grid(path.name, seen.time_s)
+    warnings, green = list(seen.warnings), _light(seen, -1, grid_s)
+    red_light = _light(seen, 0, grid_s) if seen.levels.shape[1] > 1 else None
+    if red is not None:
+        second = brightness(local_path(red), region if red_region is None else red_region, frame_rate_hz)
+        red_light = _light(second, 0, grid_s)
+        warnings += second.warnings
+    if constants and red_light is None:
+        raise InputError(f"SpO2 needs two wavelengths, and {path.name} is grey. Name the red camera's footage in --red.")
+
+    length = min(round(window_s * rate_hz), len(grid_s))
+    if length < (window_s - 0.5) * rate_hz:
+        warnings.append(f"{path.name} lasts {length / rate_hz:.1f} s, less than a window, so it is one shorter window.")
+    if (highest_bpm := 60 * USABLE_SHARE * rate_hz) < settings.bands[1][1]:
+        warnings.append(f"At {rate_hz:.3g} frames a second, pulse rates end at {highest_bpm:.0f} a minute.")
+    starts = np.unique(np.arange(0, len(grid_s) - length + 0.5, settings.hop_s * rate_hz).round().astype(int))
+    breathing, heart = (design_band(limits, rate_hz) for limits in settings.bands)
+    # Two series are too little work to wait for compiled kernels.
+    values = Reader(load("reference"), estimator, breathing, heart, rate_hz, length).read(green, red_light, starts)
+    saturation = constants[0] - constants[1] * values["ratio"] if constants else np.full(len(starts), np.nan)
+    values |= {
+        "time_s": (starts + length / 2) / rate_hz,
+        "spo2_percent": saturation,
+        "frame_time_s": grid_s,
+        "brightness": np.where(green.lost, np.nan, np.exp(green.log_level)),
+    }
+    warnings += _findings(values, green, red_light)
+    chosen = {"region": seen.region, "method": method, "window_s": length / rate_hz, "hop_s": settings.hop_s}
+    attributes = {"recording": path.stem, "settings": chosen | {"preset": preset, "spo2": constants}}
+    dataset = labelled(_LABELS, values, attributes | {"frame_rate_hz": rate_hz, "warnings": warnings})
+
+    for warning in warnings:
+        logging.getLogger("gpuvitals").warning("warning: %s", warning)
+    if folder:
+        files = {"camera.csv": csv_text(dataset, "time_s")}
+        if report:
+            from gpuvitals.report._camera_page import render_camera
+
+            files["camera.html"] = render_camera(dataset, seen.first_frame)
+        folder.write(files)
+    return dataset
+
+
+def _constants(spo2: tuple[float, float]) -> tuple[float, float]:
+    if np.shape(spo2) != (2,):
+        raise InputError(f"spo2 takes the rig's two constants A and B of SpO2 = A − B·R, not {spo2!r}.")
+    a, b = (in_range("Each constant of SpO2 = A − B·R", value, -1e3, 1e3, "") for value in spo2)
+    return a, b
+
+
+def _grid(name: str, time_s: np.ndarray) -> tuple[np.ndarray, float]:
+    rate_hz = float(1 / np.median(np.diff(time_s))) if len(time_s) > 1 else np.inf
+    if time_s[-1] + 1.5 / rate_hz < _SHORTEST_S:
+        raise InputError(
+            f"{name} lasts {time_s[-1] + 1 / rate_hz:.3g} s, and a rate needs {_SHORTEST_S:g} s or more. "
+            "Record for longer, or check the frame rate."
+        )
+    if round(rate_hz, 3) < _SLOWEST_HZ or len(time_s) < 0.01 * time_s[-1] * rate_hz:
+        raise InputError(
+            f"{name} has {len(time_s) / time_s[-1]:.3g} frames a second, and a pulse needs {_SLOWEST_HZ:g} or more. "
+            "If its time stamps are wrong, give --frame-rate."
+        )
+    rate_hz = min(rate_hz, _FASTEST_HZ)
+    return np.arange(round(time_s[-1] * rate_hz) + 1) / rate_hz, rate_hz
+
+
+def _light(seen: Brightness, colour: int, grid_s: np.ndarray) -> Light:
+    return evenly(seen.time_s, seen.levels[:, colour], seen.key_time_s, grid_s)
+
+
+def _findings(values: dict[str, np.ndarray], green: Light, red: Light | None) -> list[str]:
+    findings = []
+    if green.lost.any():
+        findings.append(f"For {green.lost.mean():.1%} of the time, frames are missing or black. No rate is given there.")
+    if np.isnan(values["heart_bpm"]).all():
+        findings.append("No pulse was found. Choose a region of bare skin that keeps still, in bright and steady light.")
+    if red and np.isfinite(values["ratio"]).any() and np.isfinite([green.key_rate_hz, red.key_rate_hz]).any():
+        findings.append("Unless this video's compression is lossless, R is bent and SpO2 may be off by 10 points.")
+    if ((values["spo2_percent"] > 100) | (values["spo2_percent"] < 50)).any():
+        findings.append("Some SpO2 values are outside 50 to 100%. Check that the constants are this rig's own.")
+    return findings

@@ -1,2 +1,56 @@
-def camera() -> None:
-    raise NotImplementedError
+"""The command `camera`. What it needs is imported when it runs, so that help is quick."""
+
+from typing import Annotated
+
+import typer
+
+Region = tuple[int, int, int, int]
+
+
+def camera(
+    video: Annotated[str, typer.Argument(metavar="INPUT", help="A video, a .npy stack of frames, or a folder of images.")],
+    out: Annotated[str, typer.Option(metavar="DIR", help="For camera.csv and camera.html.")],
+    region: Annotated[
+        Region | None, typer.Option(metavar="LEFT TOP WIDTH HEIGHT", help="Bare skin, in pixels.  [default: all]")
+    ] = None,
+    frame_rate: Annotated[
+        float | None, typer.Option(metavar="HZ", help="Of a stack or folder.  [default: a video's time stamps]")
+    ] = None,
+    red: Annotated[
+        str | None, typer.Option(metavar="INPUT", help="A second camera's footage, through a red filter.")
+    ] = None,
+    red_region: Annotated[
+        Region | None, typer.Option(metavar="LEFT TOP WIDTH HEIGHT", help="The same skin in it.  [default: --region]")
+    ] = None,
+    spo2: Annotated[
+        tuple[float, float] | None, typer.Option(metavar="A B", help="This rig's own constants: SpO2 = A - B * R.")
+    ] = None,
+    method: Annotated[str, typer.Option(metavar="fft|ssm", help="How rates are estimated.")] = "fft",
+    window: Annotated[float, typer.Option(metavar="SECONDS", help="Length of a window.")] = 30,
+    hop: Annotated[float, typer.Option(metavar="SECONDS", help="Time between windows.")] = 1,
+    preset: Annotated[str, typer.Option(metavar="adult|infant|choi", help="The rates to look for.")] = "adult",
+    no_report: Annotated[bool, typer.Option("--no-report", help="Leave out camera.html.")] = False,
+) -> None:
+    """Find pulse, breathing and SpO2 in a video of skin."""
+    from gpuvitals.api import _camera
+    from gpuvitals.cli._terminal import notices
+    from gpuvitals.report._camera_page import summary
+
+    with notices():
+        dataset = _camera.camera(
+            video,
+            out=out,
+            report=not no_report,
+            region=region,
+            frame_rate_hz=frame_rate,
+            red=red,
+            red_region=red_region,
+            spo2=spo2,
+            method=method,
+            window_s=window,
+            hop_s=hop,
+            preset=preset,
+        )
+    for quantity, median, coverage in summary(dataset):
+        print(f"{quantity:<24}{median:>6}  in {coverage} of the windows")
+    print(f"The results are in {out}")

@@ -1,0 +1,78 @@
+"""The mean brightness of a region in each frame (Ren 2017, eq. 6-6)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+
+import numpy as np
+
+from gpuvitals._errors import InputError
+from gpuvitals.io._footage import frames
+from gpuvitals.io._wording import counted
+
+Region = tuple[int, int, int, int]
+"""Left, top, width and height in pixels."""
+
+_MOST_SATURATED = 0.05
+_CHECKED_EVERY = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Brightness:
+    time_s: np.ndarray
+    """Rising, from 0."""
+    levels: np.ndarray
+    """(frame, colour): grey alone, or red and green."""
+    key_time_s: np.ndarray
+    region: Region
+    first_frame: np.ndarray
+    warnings: list[str]
+
+
+def brightness(path: Path, region: Sequence[int] | None, frame_rate_hz: float | None) -> Brightness:
+    warnings: list[str] = []
+    times, levels, keys, saturated = [], [], [], []
+    first = None
+    for number, frame in enumerate(frames(path, frame_rate_hz, warnings)):
+        pixels = np.atleast_3d(frame.pixels)
+        if first is None:
+            first = np.array(pixels)
+            left, top, width, height = box = _checked(region, path.name, *pixels.shape[:2])
+        if pixels.shape != first.shape:
+            raise InputError(f"Frame {number:,} of {path.name} differs in size or colours from the first. Leave it out.")
+        patch = pixels[top : top + height, left : left + width, :2]
+        times.append(frame.time_s)
+        keys.append(frame.is_key)
+        levels.append([patch[..., colour].mean(dtype=np.float64) for colour in range(patch.shape[2])])
+        if number % _CHECKED_EVERY == 0 and patch.dtype.kind in "ui":
+            saturated.append(np.mean(patch == np.iinfo(patch.dtype).max, axis=(0, 1)).max())
+    if first is None:
+        raise InputError(f"{path.name} holds no frames. Check that it is complete.")
+
+    time_s = np.array(times) - times[0]
+    in_order = np.append(True, time_s[1:] > np.maximum.accumulate(time_s)[:-1])
+    if not in_order.all():
+        warnings.append(
+            f"Left out: {counted(int(np.sum(~in_order)), 'frame')} of {path.name} whose time repeats or runs "
+            "backwards. If the time stamps are wrong, give --frame-rate."
+        )
+    if saturated and (share := np.mean(saturated)) > _MOST_SATURATED:
+        warnings.append(
+            f"{share:.0%} of the region of {path.name} is overexposed, which hides the pulse and bends the ratio. "
+            "Lower the exposure, or choose another region."
+        )
+    return Brightness(time_s[in_order], np.array(levels)[in_order], time_s[in_order & keys], box, first, warnings)
+
+
+def _checked(region: Sequence[int] | None, name: str, rows: int, columns: int) -> Region:
+    region = (0, 0, columns, rows) if region is None else region
+    if np.shape(region) != (4,) or not all(isinstance(number, Integral) for number in region):
+        raise InputError(f"A region is four whole numbers of pixels: left, top, width and height. Not {region!r}.")
+    left, top, width, height = map(int, region)
+    if not (0 <= left < left + width <= columns and 0 <= top < top + height <= rows):
+        raise InputError(
+            f"The region of {width} × {height} pixels at left {left}, top {top} is not within the frames of {name}, "
+            f"which are {columns} wide and {rows} high."
+        )
+    return left, top, width, height

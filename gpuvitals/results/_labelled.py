@@ -1,0 +1,31 @@
+"""What the datasets of gait and camera share."""
+
+import json
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from gpuvitals._version import __version__
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Labels = Mapping[str, tuple[str | tuple[str, ...], str, str]]
+"""Each variable's axes, units and meaning."""
+
+
+def labelled(labels: Labels, values: Mapping[str, Any], attributes: Mapping[str, Any]) -> "xr.Dataset":
+    import xarray as xr
+
+    variables = {
+        name: (axes, values[name], {"long_name": meaning} | ({"units": units} if units else {}))
+        for name, (axes, units, meaning) in labels.items()
+    }
+    # Through JSON, so that the attributes are the same before and after saving.
+    return xr.Dataset(variables, attrs=json.loads(json.dumps({**attributes, "versions": {"gpuvitals": __version__}})))
+
+
+def csv_text(dataset: "xr.Dataset", axis: str, prefix: str = "") -> str:
+    """The variables along one axis, without their names' common prefix."""
+    names = [name for name, variable in dataset.data_vars.items() if variable.dims == (axis,)]
+    table = dataset[names].to_dataframe().rename(columns=lambda name: name.removeprefix(prefix))
+    return table.reset_index().round(4).to_csv(index=False, lineterminator="\n")

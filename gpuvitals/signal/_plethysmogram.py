@@ -1,0 +1,153 @@
+"""Breathing, pulse and the ratio of ratios from the brightness of skin (Ren 2017, chapter 6)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from gpuvitals.kernels._interface import Kernels
+from gpuvitals.signal._bands import Band
+from gpuvitals.signal._estimators import Estimator, explained_share
+
+_LONGEST_BRIDGE_S = 0.5
+_MOST_BRIDGED = 0.3
+_PROMINENCE = 50.0
+"""A line's power over the median around it. In a 30 s window, noise gets there less than once in a thousand."""
+_FLANK_HZ = 0.8
+_LOBE_BINS = 2.0
+_FEW_CYCLES, _NARROWNESS = 6, 5.0
+"""A smooth drift can pass for a few cycles in a window. Such a line must also be this much higher than its sides."""
+_FAINTEST = 5e-5
+"""Of the brightness. Skin pulses by ten times this or more."""
+_CODEC_LEVELS = 0.25
+"""The flicker at the rate of a video's key frames and its multiples stays below this many grey levels."""
+_BREATH_HARMONICS = 5
+_WINDOWS_AT_ONCE = 512
+
+
+@dataclass(frozen=True, eq=False)
+class Light:
+    """One wavelength at evenly spaced times."""
+
+    log_level: np.ndarray
+    """Its changes are AC over DC."""
+    bridged: np.ndarray
+    lost: np.ndarray
+    key_rate_hz: float
+    """NaN unless the video has key frames among others."""
+
+
+def evenly(time_s: np.ndarray, level: np.ndarray, key_time_s: np.ndarray, grid_s: np.ndarray) -> Light:
+    """Frames that are black or not a number count as missing."""
+    step_s = grid_s[1] - grid_s[0]
+    has_keys = 2 <= len(key_time_s) < len(time_s) / 2
+    key_rate_hz = 1 / np.median(np.diff(key_time_s)) if has_keys else np.nan
+    usable = np.isfinite(level) & (level > 0)
+    if np.count_nonzero(usable) < 2:
+        return Light(np.zeros(len(grid_s)), *np.ones((2, len(grid_s)), bool), key_rate_hz)
+    time_s, level = time_s[usable], np.log(level[usable])
+    # Means between the grid's points, so that a fast camera's frames all count and its flicker does not fold down.
+    edges_s = np.append(grid_s, grid_s[-1] + step_s) - step_s / 2
+    knots_s = np.union1d(time_s, edges_s)
+    knots = np.interp(knots_s, time_s, level)
+    area = np.append(0, np.cumsum(np.diff(knots_s) * (knots[1:] + knots[:-1]) / 2))
+    around_s = np.concatenate([[grid_s[0] - step_s], time_s, [max(grid_s[-1], time_s[-1]) + step_s]])
+    hole_s = np.diff(around_s)[np.searchsorted(around_s, grid_s, "right") - 1]
+    means = np.diff(np.interp(edges_s, knots_s, area)) / step_s
+    return Light(means, hole_s > max(2.5 * step_s, 0.2), hole_s > max(1.5 * step_s, _LONGEST_BRIDGE_S), key_rate_hz)
+
+
+class _Spectra:
+    """The windows of one wavelength, unfiltered, so that a line is judged against the true background."""
+
+    def __init__(self, light: Light, starts: np.ndarray, length: int, rate_hz: float) -> None:
+        rows, bridged, lost = (
+            sliding_window_view(values, length)[starts] for values in (light.log_level, light.bridged, light.lost)
+        )
+        self._whole = ~lost.any(axis=1) & (bridged.mean(axis=1) <= _MOST_BRIDGED)
+        self._level, self._key_rate_hz = np.exp(rows.mean(axis=1)), light.key_rate_hz
+        self._time_s, self.bin_hz = np.arange(length) / rate_hz, rate_hz / length
+        trend = np.linalg.qr(np.vander(np.linspace(-1, 1, length), 3))[0]
+        taper = np.hanning(length)
+        self._tapered = (rows - rows @ trend @ trend.T) * 2 * taper / taper.sum()
+        self._power = np.abs(np.fft.rfft(self._tapered)[:, 2:]) ** 2
+        self._hz = np.fft.rfftfreq(length, 1 / rate_hz)[2:]
+
+    def amplitude(self, hz: np.ndarray) -> np.ndarray:
+        return np.abs((self._tapered * np.exp(-2j * np.pi * np.nan_to_num(hz)[:, None] * self._time_s)).sum(axis=1))
+
+    def has_line(self, hz: np.ndarray) -> np.ndarray:
+        amplitude, distance_hz = self.amplitude(hz), np.abs(self._hz - hz[:, None])
+        flanks = (distance_hz > _LOBE_BINS * self.bin_hz) & (distance_hz < max(_FLANK_HZ, 16 * self.bin_hz))
+        found = self._whole & (hz > _LOBE_BINS * self.bin_hz) & (amplitude > _FAINTEST)
+        # Sensor noise is flat and drift falls with the square of frequency. A line must stand out of either.
+        for slope in (0, 2):
+            background = np.ma.median(np.ma.array(self._power * self._hz**slope, mask=~flanks), axis=1).filled(np.inf)
+            found &= amplitude**2 * hz**slope > _PROMINENCE * background
+        sides = np.maximum(*(self.amplitude(hz + side * _LOBE_BINS * self.bin_hz) for side in (-1, 1)))
+        found &= (hz > _FEW_CYCLES * self.bin_hz) | (amplitude > _NARROWNESS * sides)
+        return found & ~(self.is_multiple(hz, self._key_rate_hz) & (amplitude * self._level < _CODEC_LEVELS))
+
+    def is_multiple(self, hz: np.ndarray, base_hz: np.ndarray | float) -> np.ndarray:
+        return np.abs(hz - np.maximum(np.round(hz / base_hz), 1) * base_hz) < self.bin_hz
+
+
+def band_passed(kernels: Kernels, light: Light, band: Band, starts: np.ndarray, length: int) -> np.ndarray:
+    """(window, sample). Past either end of the recording the brightness stays as it was."""
+    steps = np.diff(light.log_level, prepend=light.log_level[0])
+    padded = np.pad(np.where(light.lost, 0, steps).astype(np.float32), band.filter.reach)
+    rows = sliding_window_view(padded, length + 2 * band.filter.reach)[starts]
+    return np.array(kernels.fetch(kernels.band_pass(kernels.send(rows), band.filter)))
+
+
+@dataclass(frozen=True, eq=False)
+class Reader:
+    kernels: Kernels
+    estimator: Estimator
+    breathing: Band
+    heart: Band
+    rate_hz: float
+    length: int
+
+    def read(self, green: Light, red: Light | None, starts: np.ndarray) -> dict[str, np.ndarray]:
+        groups = np.split(starts, range(_WINDOWS_AT_ONCE, len(starts), _WINDOWS_AT_ONCE))
+        parts = [self._windows(green, red, group) for group in groups]
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    def _windows(self, green: Light, red: Light | None, starts: np.ndarray) -> dict[str, np.ndarray]:
+        spectra = _Spectra(green, starts, self.length, self.rate_hz)
+        slow, fast = (band_passed(self.kernels, green, b, starts, self.length) for b in (self.breathing, self.heart))
+        breathing_hz = self._estimate(slow, self.breathing)
+        breathing_hz[~spectra.has_line(breathing_hz)] = np.nan
+        heart_hz = self._pulse(fast, spectra, breathing_hz)
+        ratio = np.full(len(starts), np.nan)
+        if red is not None:
+            other = _Spectra(red, starts, self.length, self.rate_hz)
+            np.divide(other.amplitude(heart_hz), spectra.amplitude(heart_hz), out=ratio, where=other.has_line(heart_hz))
+        return {
+            "breathing_per_min": 60 * breathing_hz,
+            "breathing_quality": explained_share(slow, breathing_hz, self.breathing) * np.isfinite(breathing_hz),
+            "heart_bpm": 60 * heart_hz,
+            "heart_quality": explained_share(fast, heart_hz, self.heart) * np.isfinite(heart_hz),
+            "ratio": ratio,
+        }
+
+    def _estimate(self, rows: np.ndarray, band: Band) -> np.ndarray:
+        return self.estimator(self.kernels, self.kernels.send(rows), band).astype(float)
+
+    def _pulse(self, rows: np.ndarray, spectra: _Spectra, breathing_hz: np.ndarray) -> np.ndarray:
+        """The strongest line that is not one of the breathing's ever weaker harmonics."""
+        rows, time_s = rows.copy(), np.arange(rows.shape[1]) / self.heart.sample_rate_hz
+        hz, doubtful = self._estimate(rows, self.heart), np.zeros(len(rows), bool)
+        for _ in range(_BREATH_HARMONICS):
+            number = np.round(hz / breathing_hz)
+            is_weaker = (number == 1) | (spectra.amplitude(hz) < spectra.amplitude(hz - breathing_hz))
+            harmonic = spectra.is_multiple(hz, breathing_hz) & (number <= _BREATH_HARMONICS) & is_weaker
+            if not harmonic.any():
+                break
+            tone = np.exp(2j * np.pi * hz[harmonic, None] * time_s)
+            rows[harmonic] -= 2 * (tone * (rows[harmonic] * tone.conj()).mean(axis=1, keepdims=True)).real
+            before_hz, hz = hz, self._estimate(rows, self.heart)
+            # The pulse may have lain on that harmonic, and this be the pulse's own.
+            doubtful |= harmonic & spectra.is_multiple(hz, before_hz)
+        return np.where(spectra.has_line(hz) & ~doubtful & ~harmonic, hz, np.nan)
