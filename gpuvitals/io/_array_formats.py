@@ -11,6 +11,7 @@ from gpuvitals.io._mat import open_mat
 from gpuvitals.io._npy import open_npy
 from gpuvitals.io._options import Options
 from gpuvitals.io._store import is_store, open_store
+from gpuvitals.io._wav import open_wav
 
 _Reader = Callable[[Path, Description | None, Options], Recording]
 FILES: dict[str, _Reader] = {
@@ -18,6 +19,7 @@ FILES: dict[str, _Reader] = {
     ".npy": lambda path, given, options: open_npy(path, given),
     ".mat": lambda path, given, options: open_mat(path, given),
     ".csv": lambda path, given, options: open_csv(path, given),
+    ".wav": open_wav,
 }
 FOLDERS: list[tuple[Callable[[Path], bool], _Reader]] = [
     (is_store, lambda path, given, options: open_store(path, given))

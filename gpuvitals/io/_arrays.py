@@ -10,7 +10,7 @@ import numpy as np
 from gpuvitals._errors import InputError
 from gpuvitals._radar import Cw, Fmcw, Radar, Sfcw
 from gpuvitals._recording import Frames, Recording
-from gpuvitals.io._description import Description
+from gpuvitals.io._description import Description, timed_radar
 from gpuvitals.io._radar_toml import AXES
 from gpuvitals.io._wording import counted, listed
 from gpuvitals.kernels._packing import Packing
@@ -43,6 +43,7 @@ class ArraySource:
     is_complex: bool
     may_skip_samples: bool = False
     """NaN then marks one sample that was not measured, and not a lost frame."""
+    zeros_are_lost: bool = True
 
     def length(self, axis: str) -> int:
         return self.arrays[0].shape[self.axes.index(axis)] if axis in self.axes else 1
@@ -74,13 +75,20 @@ class ArraySource:
             return Frames(words, (np.abs(words) > 0).any(axis=(1, 2)) & ~np.isinf(words).any(axis=(1, 2)))
         valid = np.isfinite(words).all(axis=(1, 2)) if self.dtype.kind == "f" else np.ones(stop - start, bool)
         # Recorders fill what they lose with zeros. A lone real sample may well be zero, though.
-        return Frames(words, valid & words.any(axis=(1, 2)) if per_chirp > 1 else valid)
+        return Frames(words, valid & words.any(axis=(1, 2)) if per_chirp > 1 and self.zeros_are_lost else valid)
 
 
 def array_recording(
-    path: Path, arrays: Sequence[Array], description: Description, file_format: str, warnings: Sequence[str] = ()
+    path: Path,
+    arrays: Sequence[Array],
+    description: Description,
+    file_format: str,
+    warnings: Sequence[str] = (),
+    *,
+    own_rate_hz: float | None = None,
+    zeros_are_lost: bool = True,
 ) -> Recording:
-    radar, shape = description.radar, arrays[0].shape
+    radar, shape = timed_radar(path, description, own_rate_hz), arrays[0].shape
     holds = f"{path.name} holds an array of shape {shape}"
     if arrays[-1].shape != shape:
         raise InputError(f"In {path.name}, I has shape {shape} but Q has {arrays[-1].shape}. Check i and q in [file].")
@@ -94,7 +102,7 @@ def array_recording(
         raise InputError(
             f"{path.name} would have I and Q twice over. Use one of: complex numbers, an iq axis, or i and q in [file]."
         )
-    source = ArraySource(tuple(arrays), axes, word, is_complex=pairings == 1, may_skip_samples=isinstance(radar, Sfcw))
+    source = ArraySource(tuple(arrays), axes, word, pairings == 1, isinstance(radar, Sfcw), zeros_are_lost)
     _check_lengths(holds, source, description)
 
     assumptions = list(description.assumptions)

@@ -16,6 +16,8 @@ from gpuvitals.io._ti_studio_log import read_studio_log
 from gpuvitals.io._wording import listed
 
 _TI_ENDINGS = (".cfg", "_ConfigFile.cfg", ".mmwave.json", "_LogFile.txt")
+_MAY_STATE_THEIR_RATE = (".wav", ".mat", ".csv")
+_SAME_RATE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -27,13 +29,16 @@ class Description:
     assumptions: tuple[str, ...] = ()
     file: Path | None = None
     """Of a TI configuration."""
+    has_rate: bool = True
+    """False where radar.toml leaves the frame rate to the recording. `timed_radar` fills it in."""
 
 
-def read_description_file(path: Path, started: datetime | None = None) -> Description:
-    """`started` picks one capture's settings from a log of several."""
+def read_description_file(path: Path, started: datetime | None = None, *, of: str = "") -> Description:
+    """`started` picks one capture's settings from a log of several. `of` is the name of the recording's file."""
     match path.suffix.casefold():
         case ".toml":
-            return Description(*read_radar_toml(path))
+            radar, table, has_rate = read_radar_toml(path, needs_rate=not of.casefold().endswith(_MAY_STATE_THEIR_RATE))
+            return Description(radar, table, has_rate=has_rate)
         case ".cfg":
             config = read_ti_cfg(path)
         case ".json":
@@ -78,20 +83,35 @@ def side_file(path: Path, ending: str) -> Path | None:
     return None
 
 
-def array_description(path: Path, given: Description | None, contents: str) -> Description:
+def array_description(path: Path, given: Description | None, contents: str, template: str = TEMPLATE) -> Description:
     """The description of a plain array file. `contents` tells a user who has none what the file holds."""
     if given and given.table:
         return given
     tomls = [file for file in _beside(path, ".toml") if file.stem.casefold() == "radar"]
-    beside = read_description_file(tomls[0]) if tomls else None
+    beside = read_description_file(tomls[0], of=path.name) if tomls else None
     if given:
         return replace(given, table=beside.table) if beside else given
     if found := beside or ti_description(path, None):
         return found
     raise InputError(
         f"{path.name} holds {contents}, but nothing says which radar made it. "
-        f"Fill this in and save it beside the file as radar.toml, or name it with --radar:\n\n{TEMPLATE}"
+        f"Fill this in and save it beside the file as radar.toml, or name it with --radar:\n\n{template}"
     )
+
+
+def timed_radar(path: Path, description: Description, own_rate_hz: float | None) -> Radar:
+    """The description's radar, at the frame rate that the file states if it states one."""
+    radar = description.radar
+    if own_rate_hz is None:
+        if not description.has_rate:
+            raise InputError(f"{path.name} does not state its frame rate. Add frame_rate_hz = NUMBER to radar.toml.")
+        return radar
+    if description.has_rate and not abs(radar.frame_rate_hz / own_rate_hz - 1) <= _SAME_RATE:
+        raise InputError(
+            f"{path.name} was sampled at {own_rate_hz:g} Hz, but its description has frame_rate_hz = "
+            f"{radar.frame_rate_hz:g}. Correct that line or remove it, and check that the two belong together."
+        )
+    return replace(radar, frame_rate_hz=own_rate_hz)
 
 
 def overridden(own: Radar, given: Description | None, path: Path) -> Radar:

@@ -10,6 +10,7 @@ import numpy as np
 from gpuvitals._errors import InputError
 from gpuvitals._recording import Recording
 from gpuvitals.io._arrays import array_recording
+from gpuvitals.io._columns import chosen_columns
 from gpuvitals.io._description import Description, array_description
 from gpuvitals.io._files import map_bytes, reading, size_bytes
 
@@ -31,25 +32,6 @@ class NpyArray:
         return values.reshape(self.shape, order="F" if self.fortran_order else "C")[index]
 
 
-@dataclass(frozen=True)
-class NpyColumn:
-    """One column of a two-dimensional array."""
-
-    array: NpyArray
-    column: int
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.array.shape[:1]
-
-    @property
-    def dtype(self) -> np.dtype:
-        return self.array.dtype
-
-    def take(self, index: tuple[slice, ...]) -> np.ndarray:
-        return self.array.take(index)[:, self.column]
-
-
 def open_npy(path: Path, given: Description | None) -> Recording:
     array = _header(path)
     if array.dtype.hasobject:
@@ -60,18 +42,7 @@ def open_npy(path: Path, given: Description | None) -> Recording:
             f"{array.end_bytes:,}. Copy or save it again."
         )
     description = array_description(path, given, f"a {array.dtype} array of shape {array.shape}")
-    table = description.table
-    if table is None or table.i is None:
-        return array_recording(path, [array], description, "NumPy array")
-    columns = []
-    for column in (table.i, table.q) if table.q is not None else (table.i,):
-        if len(array.shape) != 2 or not isinstance(column, int) or column >= array.shape[1]:
-            raise InputError(
-                f"{path.name} holds an array of shape {array.shape}, which has no column {column!r}. "
-                "Give i and q as column numbers from 0, or remove them and name an iq axis in axes."
-            )
-        columns.append(NpyColumn(array, column))
-    return array_recording(path, columns, description, "NumPy array")
+    return array_recording(path, chosen_columns(path, array, description.table), description, "NumPy array")
 
 
 def _header(path: Path) -> NpyArray:

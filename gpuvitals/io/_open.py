@@ -41,8 +41,11 @@ def open_recording(
         raise InputError(f"{where} is a capture, and only stores open from a URL. Ingest it from a local copy first.")
     if radar is None:
         given = None
+    elif isinstance(radar, Radar):
+        given = Description(radar)
     else:
-        given = Description(radar) if isinstance(radar, Radar) else read_description_file(local_path(radar))
+        is_file = isinstance(where, LocalPlace) and where.path.is_file()
+        given = read_description_file(local_path(radar), of=where.name if is_file else "")
     recording = (
         reader(where.path, given, options or {})
         if reader and isinstance(where, LocalPlace)

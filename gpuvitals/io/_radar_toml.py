@@ -44,12 +44,13 @@ class FileTable:
 _FILE_KEYS = [field.name for field in dataclasses.fields(FileTable)]
 
 
-def read_radar_toml(path: Path) -> tuple[Radar, FileTable]:
+def read_radar_toml(path: Path, *, needs_rate: bool = True) -> tuple[Radar, FileTable, bool]:
+    """With whether frame_rate_hz is given. If it is neither given nor needed, the radar's is a stand-in."""
     text = read_description(path)
     try:
         keys = _folded(tomllib.loads(text))
         table = _file_table(keys.pop("file", {}))
-        return radar_from_keys(keys), table
+        return radar_from_keys(keys if needs_rate else {"frame_rate_hz": 1} | keys), table, "frame_rate_hz" in keys
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().split("\n")[-1]
