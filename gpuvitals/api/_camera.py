@@ -124,13 +124,13 @@ def _constants(spo2: tuple[float, float]) -> tuple[float, float]:
 
 
 def _grid(name: str, time_s: np.ndarray) -> tuple[np.ndarray, float]:
-    rate_hz = float(1 / np.median(np.diff(time_s))) if len(time_s) > 1 else np.inf
+    rate_hz = float(f"{1 / np.median(np.diff(time_s)):.9g}") if len(time_s) > 1 else np.inf
     if time_s[-1] + 1.5 / rate_hz < _SHORTEST_S:
         raise InputError(
             f"{name} lasts {time_s[-1] + 1 / rate_hz:.3g} s, and a rate needs {_SHORTEST_S:g} s or more. "
             "Record for longer, or check the frame rate."
         )
-    if round(rate_hz, 3) < _SLOWEST_HZ or len(time_s) < 0.01 * time_s[-1] * rate_hz:
+    if rate_hz < _SLOWEST_HZ or len(time_s) < 0.01 * time_s[-1] * rate_hz:
         raise InputError(
             f"{name} has {len(time_s) / time_s[-1]:.3g} frames a second, and a pulse needs {_SLOWEST_HZ:g} or more. "
             "If its time stamps are wrong, give --frame-rate."

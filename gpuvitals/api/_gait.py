@@ -1,2 +1,67 @@
-def gait() -> None:
-    raise NotImplementedError
+"""Walking speed, cadence and micro-Doppler."""
+
+import logging
+import os
+from typing import TYPE_CHECKING
+
+from gpuvitals._recording import Recording
+from gpuvitals._settings import one_of
+from gpuvitals.devices._choice import BACKENDS, choose
+from gpuvitals.io._marked_folder import MarkedFolder
+from gpuvitals.io._open import open_recording
+from gpuvitals.io._options import checked_options
+from gpuvitals.io._output import _as_zarr
+from gpuvitals.results._gait import FORMAT, FORMAT_VERSION, gait_dataset
+from gpuvitals.results._labelled import csv_text
+from gpuvitals.signal._doppler_plan import doppler_plan
+from gpuvitals.signal._limbs import METHODS, limbs
+from gpuvitals.signal._micro_doppler import signature
+from gpuvitals.signal._walks import walks
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_Path = str | os.PathLike[str]
+_MARKS = {
+    "gait.zarr": f'"format": "{FORMAT}",\n    "format_version": {FORMAT_VERSION},'.encode(),
+    "gait.csv": b"time_s,state,range_m,torso_m_per_s,foot_m_per_s,",
+    "walks.csv": b"walk,start_s,stop_s,direction,steps,",
+    "gait.html": b"<title>gpuvitals: gait",
+}
+
+
+def gait(
+    recording: Recording | _Path,
+    *,
+    out: _Path | None = None,
+    report: bool = True,
+    method: str = "ssm",
+    window_s: float | None = None,
+    backend: str = "auto",
+) -> "xr.Dataset":
+    """Find one walker's torso and feet, speed and cadence in a recording's micro-Doppler.
+
+    The arguments are the options of `gpuvitals gait`. Without `out`, the results stay in memory.
+    """
+    method, backend = one_of("method", method, METHODS), one_of("back end", backend, BACKENDS)
+    folder = None if out is None else MarkedFolder(out, _MARKS)
+    if not isinstance(recording, Recording):
+        recording = open_recording(recording, None, checked_options(None))
+    plan = doppler_plan(recording, window_s)
+    backend, kernels = choose(backend)
+    found = signature(recording, plan, kernels)
+    tracks = limbs(plan, kernels, found, method)
+    facts = {"settings": {"method": method, "window_s": plan.window_s, "hop_s": plan.hop_s}, "backend": backend}
+    dataset = gait_dataset(recording, plan, found, tracks, list(walks(tracks, plan.hop_s)), facts)
+
+    for warning in dataset.attrs["warnings"]:
+        logging.getLogger("gpuvitals").warning("warning: %s", warning)
+    if folder:
+        pages = {}
+        if report:
+            from gpuvitals.report._gait_page import render_gait
+
+            pages["gait.html"] = render_gait(dataset)
+        tables = {"gait.csv": csv_text(dataset, "time_s"), "walks.csv": csv_text(dataset, "walk", "walk_")}
+        folder.write({"gait.zarr": _as_zarr(dataset), **tables, **pages})
+    return dataset

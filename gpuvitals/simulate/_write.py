@@ -6,7 +6,7 @@ from pathlib import Path
 
 from gpuvitals._errors import InputError
 from gpuvitals._radar import Fmcw
-from gpuvitals.simulate import _dca1000, _npy, _room, _sensor
+from gpuvitals.simulate import _dca1000, _npy, _room, _sensor, _walk
 from gpuvitals.simulate._scene import Scene
 from gpuvitals.simulate._truth import Truth, truth_of
 
@@ -16,7 +16,8 @@ def write(scene: Scene, path: str | os.PathLike[str], *, kind: str = "fmcw", q_f
 
     A .bin path gives a two-lane DCA1000 capture, Q before I if `q_first`, with its .cfg beside it. A .npy path gives a
     complex array of the `kind` "fmcw", "cw" or "uwb", with radar.toml beside it. The truth also goes into
-    reference.csv and reference-beats.csv in the same folder. No existing file is overwritten.
+    reference.csv and reference-beats.csv in the same folder, and that of a Walker into reference-gait.csv. No existing
+    file is overwritten.
     """
     if not isinstance(scene, Scene):
         raise InputError(f"write needs a Scene, such as Scene(people=[Person()]), not a {type(scene).__name__}.")
@@ -24,7 +25,8 @@ def write(scene: Scene, path: str | os.PathLike[str], *, kind: str = "fmcw", q_f
     radar = _sensor.radar_for(scene, kind)
     _sensor.check_reach(scene, radar)
     bodies = _room.bodies(scene)
-    blocks = _sensor.blocks(scene, radar, bodies)
+    walks = _walk.walks(scene, radar)
+    blocks = _walk.blocks(scene, radar, walks) if walks else _sensor.blocks(scene, radar, bodies)
 
     if path.suffix.lower() == ".bin":
         if not isinstance(radar, Fmcw):
@@ -41,7 +43,11 @@ def write(scene: Scene, path: str | os.PathLike[str], *, kind: str = "fmcw", q_f
         raise InputError(f"{path} must end with .bin for a DCA1000 capture, or with .npy for an array.")
 
     truth = truth_of(scene, bodies)
-    for name, table in (("reference.csv", truth.rates), ("reference-beats.csv", truth.beats)):
+    tables = {}
+    if walks:
+        truth = walked = _walk.with_gait(truth, walks)
+        tables["reference-gait.csv"] = walked.gait
+    for name, table in ({"reference.csv": truth.rates, "reference-beats.csv": truth.beats} | tables).items():
         texts[path.with_name(name)] = table.round(6).to_csv(index=False, lineterminator="\n")
     _create_all({path: content} | {beside: [text.encode()] for beside, text in texts.items()})
     return truth

@@ -1,0 +1,129 @@
+"""A walking body of ellipsoids. Stride, rhythm and the trunk's sway follow Boulic et al. 1990."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gpuvitals._errors import InputError
+from gpuvitals.simulate._body import Series
+from gpuvitals.simulate._scene import Person, Spans, _check_number
+
+RADAR_HEIGHT_M = 1.0
+TORSO, LEFT_FOOT, RIGHT_FOOT = 0, 1, 2
+
+# As shares of the height (Drillis and Contini 1966).
+_LEG, _ANKLE, _FOOT, _TRUNK, _UPPER_ARM, _FOREARM, _HEAD = 0.491, 0.039, 0.143, 0.288, 0.188, 0.152, 0.130
+_HALF_HIPS, _HALF_SHOULDERS = 0.055, 0.129
+_FASTEST_LEGS_PER_S = 2.3
+
+
+def _fixed(value: object) -> Any:
+    return field(default=value, init=False, repr=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Walker(Person):
+    """Somebody who walks in a straight line at a steady pace, from `range_m` and `angle_deg` on."""
+
+    range_m: float = 4.0
+    """Along the floor. The radar is 1 m above it."""
+    speed_m_per_s: float = 1.0
+    height_m: float = 1.72
+    heading_deg: float = 0.0
+    """0 is straight at the radar, and 180 straight away from it."""
+
+    # Beside the limbs, the chest's own motion is nothing.
+    breathing_per_min: float = _fixed(15.0)
+    heart_bpm: float = _fixed(72.0)
+    breathing_mm: float = _fixed(0.0)
+    heart_mm: float = _fixed(0.0)
+    holds_s: Spans = _fixed(())
+    moves_s: Spans = _fixed(())
+    drift_m_per_s: float = _fixed(0.0)
+    variability: float = _fixed(0.0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_number(self, "height_m", 0.8, 2.3)
+        _check_number(self, "speed_m_per_s", 0.2, 3)
+        _check_number(self, "heading_deg", -180, 180)
+        if self.speed_m_per_s > (fastest := _FASTEST_LEGS_PER_S * _LEG * self.height_m):
+            raise InputError(f"Somebody {self.height_m:g} m tall runs above {fastest:.2f} m/s. Lower speed_m_per_s.")
+
+
+class Walk:
+    """Points are (forward, left, up) from the floor under the start, as (3, frame)."""
+
+    def __init__(self, walker: Walker, random: np.random.Generator) -> None:
+        self.walker = walker
+        self._pace = walker.speed_m_per_s / (_LEG * walker.height_m)
+        self.cycle_s = 1.346 / np.sqrt(self._pace)
+        self._stride_m = walker.speed_m_per_s * self.cycle_s
+        self._first_cycle = random.random()
+        self._random_turns = random.random(16)
+        heading = np.radians(walker.heading_deg)
+        ahead_m, aside_m = walker.range_m * np.cos(heading), walker.range_m * np.sin(heading)
+        self._radar = np.array([[ahead_m], [aside_m], [RADAR_HEIGHT_M]])
+
+    def reflectors(self, time_s: Series) -> tuple[Series, np.ndarray]:
+        """Each part's range and echo, as (part, frame). A torso seen squarely has an echo of `reflectivity`."""
+        ranges_m, echoes = [], []
+        for start, end, girth in self._parts(time_s):
+            sight, half = self._radar - (start + end) / 2, (end - start) / 2
+            range_m, half_m = np.linalg.norm(sight, axis=0), np.linalg.norm(half, axis=0)
+            along = ((sight * half).sum(axis=0) / (range_m * half_m)) ** 2
+            # The root of a spheroid's radar cross-section in the optical limit, but for a factor of √π.
+            radius_m = girth * self.walker.height_m
+            echoes.append(radius_m**2 * half_m / (radius_m**2 * (1 - along) + half_m**2 * along))
+            ranges_m.append(range_m)
+        scale = self.walker.reflectivity / (_TRUNK * self.walker.height_m / 2)
+        return np.array(ranges_m), scale * np.array(echoes) * np.exp(2j * np.pi * self._random_turns[: len(echoes), None])
+
+    def angle_deg(self, time_s: Series) -> Series:
+        ahead_m, aside_m = self._radar[:2, 0]
+        turned = np.angle((ahead_m - self.walker.speed_m_per_s * time_s + 1j * aside_m) / (ahead_m + 1j * aside_m))
+        return self.walker.angle_deg + np.degrees(turned)
+
+    def _parts(self, time_s: Series) -> list[tuple[Series, Series, float]]:
+        """The two ends of each ellipsoid, and its radius as a share of the height. The left heel lands at cycle 0."""
+        height_m, pace = self.walker.height_m, self._pace
+        cycle = self._first_cycle + time_s / self.cycle_s
+        sway = 4 * min(pace, 0.5) * (1 - min(pace, 0.5))
+        support = 0.752 - 0.143 / self.cycle_s
+        # Low enough that a leg never quite straightens, which would jerk the knee.
+        hip_m = _ANKLE * height_m + np.sqrt((0.97 * _LEG * height_m) ** 2 - (0.28 * self._stride_m) ** 2)
+        pelvis = _point(
+            self.walker.speed_m_per_s * time_s - 0.021 * sway * np.sin(4 * np.pi * (cycle + 0.625 - support)),
+            -0.032 * sway * np.sin(2 * np.pi * (cycle - 0.1)),
+            hip_m + 0.015 * pace * (np.sin(2 * np.pi * (2 * cycle - 0.35)) - 1),
+        )
+        neck = pelvis + _point(0, 0, _TRUNK * height_m)
+        chin = neck + _point(0, 0, 0.05 * height_m)
+        feet, limbs = [], [(chin, chin + _point(0, 0, _HEAD * height_m), _HEAD / 2)]
+        for side, lag in ((1, 0.0), (-1, 0.5)):
+            hip = pelvis + _point(0, side * _HALF_HIPS * height_m, 0)
+            ankle = self._ankle(cycle, lag) + _point(0, side * _HALF_HIPS * height_m, _ANKLE * height_m)
+            leg = ankle - hip
+            bend = np.sqrt(np.maximum((_LEG * height_m) ** 2 / (leg**2).sum(axis=0) - 1, 0)) / 2
+            knee = hip + leg / 2 + bend * _point(-leg[2], 0, leg[0])
+            shoulder = neck + _point(0, side * _HALF_SHOULDERS * height_m, 0)
+            swing = np.radians(-3 - 9.88 * pace * (0.5 + np.cos(2 * np.pi * (cycle - lag))))
+            flexed = swing + np.radians(8 + 6 * pace * (1 - np.cos(2 * np.pi * (cycle - lag))))
+            elbow = shoulder + _UPPER_ARM * height_m * _point(np.sin(swing), 0, -np.cos(swing))
+            wrist = elbow + _FOREARM * height_m * _point(np.sin(flexed), 0, -np.cos(flexed))
+            feet.append((ankle, ankle + _point(_FOOT * height_m, 0, 0), 0.029))
+            limbs += [(hip, knee, 0.04), (knee, ankle, 0.033), (shoulder, elbow, 0.028), (elbow, wrist, 0.023)]
+        return [(pelvis, neck, 0.087), *feet, *limbs]
+
+    def _ankle(self, cycle: Series, lag: float) -> Series:
+        """It rests for half a cycle. In the other half it lifts, and gains a stride at up to four times the pace."""
+        strides, within = np.divmod(cycle - lag, 1)
+        swing = np.maximum(2 * within - 1, 0)
+        gained = swing - np.sin(2 * np.pi * swing) / (2 * np.pi)
+        forward_m = self._stride_m * (strides + gained + lag + 0.25 - self._first_cycle)
+        return _point(forward_m, 0, 0.06 * self._stride_m * np.sin(np.pi * swing) ** 2)
+
+
+def _point(forward: Series | float, left: Series | float, up: Series | float) -> Series:
+    return np.array(np.broadcast_arrays(forward, left, up), float).reshape(3, -1)
