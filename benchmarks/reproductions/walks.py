@@ -13,7 +13,7 @@ from gpuvitals import simulate
 from gpuvitals._radar import Cw
 from gpuvitals.simulate import _walk
 
-# Enough frames a second for feet at 7 m/s, and each radar's carrier.
+# Enough frames a second for feet at 7 m/s.
 FRAME_RATES_HZ = {"cw": 2400, "uwb": 700, "fmcw": 5800}
 
 

@@ -49,6 +49,9 @@ def gait(
         recording = open_recording(recording, None, checked_options(None))
     plan = doppler_plan(recording, window_s)
     backend, kernels = choose(backend)
+    if window_s is None:
+        glance = limbs(plan, kernels, signature(recording, plan, kernels, with_modes=False), "stft")
+        plan = doppler_plan(recording, None, glance.pace_m_per_s)
     found = signature(recording, plan, kernels)
     tracks = limbs(plan, kernels, found, method)
     facts = {"settings": {"method": method, "window_s": plan.window_s, "hop_s": plan.hop_s}, "backend": backend}

@@ -33,7 +33,7 @@ _SHADES = {"walking": STATE_COLOURS["ok"], "aliased": STATE_COLOURS["motion"], "
 
 
 def walk_rows(dataset: xr.Dataset) -> list[list[str]]:
-    columns = [[format(value, form) for value in dataset[name].values] for name, form in _COLUMNS.values()]
+    columns = [[format(value, form).replace("nan", "–") for value in dataset[name].values] for name, form in _COLUMNS.values()]
     return [list(cells) for cells in zip(*columns, strict=True)]
 
 

@@ -56,15 +56,18 @@ def gait_dataset(
     foot, speed, cadence = np.full((3, len(time_s)), np.nan)
     for walk in walks:
         step = np.searchsorted(walk.steps[1:-1], np.arange(len(time_s))[walk.windows], "right")
-        state[walk.windows], foot[walk.windows] = "walking", limbs.foot_m_per_s[walk.windows]
-        speed[walk.windows], cadence[walk.windows] = np.abs(walk.speed_m_per_s[step]), 60 / walk.duration_s[step]
+        state[walk.windows] = "walking"
+        if np.isfinite(walk.foot_peak_m_per_s).all():
+            foot[walk.windows] = limbs.foot_m_per_s[walk.windows]
+        speed[walk.windows], cadence[walk.windows] = walk.speed_m_per_s[step], 60 / walk.duration_s[step]
     # Where the band is wide enough for any torso, only the limbs have folded.
     torso = np.where(limbs.is_aliased & (plan.limit_m_per_s < _FASTEST_TORSO_M_PER_S), np.nan, limbs.torso_m_per_s)
-    ways = ["unknown" if not plan.is_signed else "away" if w.speed_m_per_s[0] > 0 else "toward" for w in walks]
+    ways = ["unknown" if not plan.is_signed else "away" if w.is_away else "toward" for w in walks]
     steps = np.array([step for walk in walks for step in walk.steps], int)
 
     def decibels(power: np.ndarray) -> np.ndarray:
-        return (10 * np.log10(np.maximum(power / (signature.power.max() + TINY), 1e-15))).astype(np.float32)
+        # In eighths, which compress well.
+        return (80 * np.log10(np.maximum(power / (signature.power.max() + TINY), 1e-15))).round().astype(np.float32) / 8
 
     values = {
         "time_s": time_s,
@@ -81,18 +84,20 @@ def gait_dataset(
         "walk_stop_s": [time_s[walk.windows][-1] for walk in walks],
         "walk_direction": np.array(ways, "T"),
         "walk_steps": np.array([len(walk.steps) for walk in walks], int),
-        "walk_speed_m_per_s": [abs(np.average(walk.speed_m_per_s, weights=walk.duration_s)) for walk in walks],
+        "walk_speed_m_per_s": [np.average(walk.speed_m_per_s, weights=walk.duration_s) for walk in walks],
         "walk_cadence_per_min": [60 / walk.duration_s.mean() for walk in walks],
-        "walk_torso_peak_hz": [to_hz * abs(np.median(walk.torso_peak_m_per_s)) for walk in walks],
-        "walk_foot_peak_hz": [to_hz * abs(np.median(walk.foot_peak_m_per_s)) for walk in walks],
+        "walk_torso_peak_hz": [to_hz * np.median(walk.torso_peak_m_per_s) for walk in walks],
+        "walk_foot_peak_hz": [to_hz * np.median(walk.foot_peak_m_per_s) for walk in walks],
         "step_walk": np.array([number for number, walk in enumerate(walks) for _ in walk.steps], int),
         "step_time_s": time_s[steps],
-        "step_foot_peak_hz": [to_hz * abs(peak) for walk in walks for peak in walk.foot_peak_m_per_s],
+        "step_foot_peak_hz": [to_hz * peak for walk in walks for peak in walk.foot_peak_m_per_s],
         "velocity_m_per_s": plan.speeds_m_per_s,
         "spectrogram_db": decibels(signature.power),
         "mode_m_per_s": signature.mode_m_per_s.astype(np.float32),
         "mode_db": decibels(signature.mode_power),
     }
+    # The reader's doubt about one real channel concerns rates, not Doppler.
+    inherited = [warning for warning in recording.warnings if "no Q" not in warning]
     attributes = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -102,21 +107,24 @@ def gait_dataset(
         "limit_m_per_s": plan.limit_m_per_s,
         **facts,
         "assumptions": recording._assumptions,
-        "warnings": [*recording.warnings, *_findings(recording, plan, signature, set(state))],
+        "warnings": [*inherited, *_findings(recording, plan, signature, state, foot)],
     }
     return labelled(_LABELS, values, attributes)
 
 
-def _findings(recording: Recording, plan: DopplerPlan, signature: Signature, states: set[str]) -> Iterator[str]:
+def _findings(recording: Recording, plan: DopplerPlan, signature: Signature, state: np.ndarray, foot: np.ndarray) -> Iterator[str]:
+    states = set(state)
     needed_hz = 2 * plan.hz_per_m_per_s * max(FOOT_M_PER_S, 1.5 * plan.limit_m_per_s)
     remedy = f"above {plan.limit_m_per_s:.2f} m/s. Record {needed_hz:,.0f} frames a second or more."
     if "aliased" in states:
         yield f"Doppler aliases, so feet and cadence are left empty there: something moves {remedy}"
     elif "walking" not in states:
-        cause = "something moves, but with no three regular steps" if "moving" in states else "nothing moves along"
+        cause = "something moves, but with no three regular steps" if "moving" in states else "nothing is seen to move"
         yield f"Nobody walks: {cause}. A walk shows only toward or away from the radar."
         if plan.limit_m_per_s < FOOT_M_PER_S:
             yield f"A walk may have been missed, since Doppler aliases {remedy}"
+    if np.isnan(foot[state == "walking"]).any():
+        yield "In a walk the legs show but the feet are too faint, so they are left empty. Bring the radar nearer."
     if not plan.is_signed:
         yield "One real channel cannot tell coming from going, so all velocities are given as positive."
     if recording.shape[1] > 1:

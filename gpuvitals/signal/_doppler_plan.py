@@ -18,7 +18,8 @@ _FASTEST_M_PER_S = 8.0
 _LEAST_LIMIT_M_PER_S = 1.0
 _HOP_S = 0.02
 _WINDOW_S_PER_ROOT_M = 0.55
-"""A longer window resolves speeds better, until the limbs' acceleration smears them. The best grows with √wavelength."""
+"""At 1 m/s. A longer window resolves speeds better, until the limbs' acceleration smears them. The best is the root of
+wavelength over acceleration, and that grows as the pace to the power of 1.5."""
 _FEWEST_FRAMES = 12
 _SHORTEST_S = 2.0
 
@@ -65,7 +66,8 @@ class DopplerPlan:
         return (starts + (self.window_frames - 1) / 2) / self.rate_hz
 
 
-def doppler_plan(recording: Recording, window_s: float | None) -> DopplerPlan:
+def doppler_plan(recording: Recording, window_s: float | None, pace_m_per_s: float = 1.0) -> DopplerPlan:
+    """Without `window_s`, the window suits a walker of the given pace."""
     geometry, recorded_hz = ranging(recording.radar, recording._source.packing), recording.radar.frame_rate_hz
     hz_per_m_per_s = 1e3 / (2 * np.pi * geometry.mm_per_rad)
     if (limit := recorded_hz / (2 * hz_per_m_per_s)) < _LEAST_LIMIT_M_PER_S:
@@ -86,7 +88,8 @@ def doppler_plan(recording: Recording, window_s: float | None) -> DopplerPlan:
     longest_s = min(1 / (hz_per_m_per_s * SPEED_STEP_M_PER_S), 1.0)
     shortest_s = min(_FEWEST_FRAMES / rate_hz, longest_s)
     if window_s is None:
-        window_s = float(np.clip(_WINDOW_S_PER_ROOT_M * math.sqrt(2 / hz_per_m_per_s), shortest_s, longest_s))
+        best_s = _WINDOW_S_PER_ROOT_M * math.sqrt(2 / hz_per_m_per_s / np.clip(pace_m_per_s, 0.35, 1.8) ** 1.5)
+        window_s = float(np.clip(best_s, shortest_s, longest_s))
     window_s = in_range("For this radar, the window", window_s, shortest_s, longest_s, "s")
     is_signed = recording._is_complex or not isinstance(recording.radar, Cw)
     lengths = max(round(window_s * rate_hz), 8), max(round(_HOP_S * rate_hz), 1)

@@ -21,8 +21,10 @@ _UNDER_LOUDEST = 10**-5.5
 _ROUNDING = 1e-10
 _SLOWEST_M_PER_S = 0.12
 _TORSO_M_PER_S2 = 2.5
-_TORSO_SMOOTHING_S = 0.04
+_TORSO_SPREAD = 0.1
+_TORSO_SMOOTHING_S = 0.025
 _FOOT_OVER_TORSO = 7.0
+_FADE_WINDOWS = 5
 _EDGE = 0.95
 _STRIDE_S = 1.4
 
@@ -33,6 +35,12 @@ class Limbs(NamedTuple):
     foot_m_per_s: np.ndarray
     """The fastest part that goes the torso's way."""
     is_aliased: np.ndarray
+
+    @property
+    def pace_m_per_s(self) -> float:
+        """Among the faster, since starting, stopping and turning are no walk."""
+        known = np.abs(self.torso_m_per_s[np.isfinite(self.torso_m_per_s)])
+        return float(np.quantile(known, 0.7)) if len(known) else 1.0
 
 
 def _spectral_peaks(plan: DopplerPlan, signature: Signature) -> Lines:
@@ -49,7 +57,7 @@ METHODS: dict[str, Callable[[DopplerPlan, Signature], Lines]] = {
 
 
 def limbs(plan: DopplerPlan, kernels: Kernels, signature: Signature, method: str) -> Limbs:
-    from scipy.ndimage import gaussian_filter1d, maximum_filter1d, median_filter, uniform_filter1d
+    from scipy.ndimage import gaussian_filter1d, grey_closing, maximum_filter1d, median_filter, uniform_filter1d
 
     speeds, power, loudest = plan.speeds_m_per_s, signature.power, signature.power.max(axis=1)
     stride = round(_STRIDE_S / plan.hop_s) | 1
@@ -75,7 +83,8 @@ def limbs(plan: DopplerPlan, kernels: Kernels, signature: Signature, method: str
 
     onward = line_m_per_s * np.sign(pace)[:, None]
     fastest = np.where(onward < _FOOT_OVER_TORSO * np.abs(pace)[:, None], onward, 0).max(axis=1)
-    foot = np.sign(pace) * median_filter(np.maximum(fastest, np.abs(torso)), 5)
+    # A lone outlier goes, and then the moments in which the foot's echo fades are filled.
+    foot = np.sign(pace) * grey_closing(median_filter(np.maximum(fastest, np.abs(torso)), 3), _FADE_WINDOWS)
 
     # Echoes at the end of the band come back in at its other end. Beside one, the whole stride is in doubt.
     at_edge = power[:, np.abs(speeds) >= _EDGE * plan.limit_m_per_s - SPEED_STEP_M_PER_S].max(axis=1, initial=0)
@@ -90,5 +99,10 @@ def _ridge(plan: DopplerPlan, kernels: Kernels, power: np.ndarray) -> np.ndarray
     """The strongest line that changes no faster than a torso can. A leg outshines it only for a moment."""
     change = np.subtract.outer(plan.speeds_m_per_s, plan.speeds_m_per_s) / (_TORSO_M_PER_S2 * plan.hop_s)
     move = np.exp(-0.5 * np.minimum(change**2, 40)).astype(np.float32)
-    forward, backward = kernels.forward_backward(power / (power.max(axis=1, keepdims=True) + TINY) + 1e-3, move)
+    # Limbs swing to either side of the torso, so it lies near the middle of the power.
+    running = power.cumsum(axis=1)
+    middle = plan.speeds_m_per_s[(running >= running[:, -1:] / 2).argmax(axis=1), None]
+    spread = _TORSO_SPREAD * np.abs(middle) + plan.resolution_m_per_s / 2
+    likelihood = power / (running[:, -1:] + TINY) * np.exp(-0.5 * ((plan.speeds_m_per_s - middle) / spread) ** 2)
+    forward, backward = kernels.forward_backward((likelihood + 1e-4).astype(np.float32), move)
     return (forward * backward).argmax(axis=1)

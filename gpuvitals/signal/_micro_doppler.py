@@ -12,7 +12,7 @@ from gpuvitals.kernels._interface import Kernels, RangeFft
 from gpuvitals.signal._block import _bridge
 from gpuvitals.signal._doppler_plan import DopplerPlan
 
-_MODES = 10
+_MODES = 16
 _BLOCK_BYTES, _PIECE_BYTES, _MOST_WINDOWS = 32 << 20, 16 << 20, 1000
 _STILL_S = 0.5
 """The mean over this long to either side is what stands still."""
@@ -42,14 +42,15 @@ class Signature(NamedTuple):
     is_clipped: np.ndarray
 
 
-def signature(recording: Recording, plan: DopplerPlan, kernels: Kernels) -> Signature:
+def signature(recording: Recording, plan: DopplerPlan, kernels: Kernels, *, with_modes: bool = True) -> Signature:
     cells, windows = len(plan.ranging.packing.i) * len(plan.ranging.range_m), len(plan.time_s)
     count = int(np.clip(_BLOCK_BYTES // (8 * cells * plan.hop_frames * plan.step), 50, _MOST_WINDOWS))
     starts = np.split(plan.hop_frames * np.arange(windows), range(count, windows, count))
-    return Signature(*map(np.concatenate, zip(*(_block(recording, plan, kernels, s) for s in starts), strict=True)))
+    blocks = [_block(recording, plan, kernels, own, with_modes) for own in starts]
+    return Signature(*map(np.concatenate, zip(*blocks, strict=True)))
 
 
-def _block(recording: Recording, plan: DopplerPlan, kernels: Kernels, starts: np.ndarray) -> Signature:
+def _block(recording: Recording, plan: DopplerPlan, kernels: Kernels, starts: np.ndarray, with_modes: bool) -> Signature:
     from scipy.ndimage import uniform_filter1d
     from scipy.signal import resample_poly
 
@@ -72,7 +73,8 @@ def _block(recording: Recording, plan: DopplerPlan, kernels: Kernels, starts: np
         for flags in (~valid, clipped)
     )
     power = (np.abs(spectra) ** 2).astype(np.float32)
-    return Signature(power, *_modes(plan, kernels, rows), level, range_m, missing > _MOST_MISSING, clipping > 0)
+    mode_m_per_s, mode_power = _modes(plan, kernels, rows) if with_modes else np.empty((2, len(rows), 0))
+    return Signature(power, mode_m_per_s, mode_power, level, range_m, missing > _MOST_MISSING, clipping > 0)
 
 
 def _profiles(recording: Recording, plan: DopplerPlan, kernels: Kernels, span: range) -> tuple[np.ndarray, ...]:
