@@ -89,7 +89,8 @@ def section(pictures: Path) -> str:
 
 **All of ours is simulated**; the dissertation filmed people. The skin is 32 × 32 pixels whose brightness pulses and
 breathes by 0.4% each, with harmonics, shot noise, a drifting lamp and 8-bit rounding. Four pairs of steady rates span
-10 to 24 breaths and 55 to 131 beats a minute. Each cell has the largest error, and the share of 30 s windows with a rate.
+10 to 24 breaths and 55 to 131 beats a minute. Each cell has the largest error, and the share of 30 s windows with
+a rate.
 
 {table(["Simulated footage", "Breathing", "Pulse", "Ren"], rows)}
 

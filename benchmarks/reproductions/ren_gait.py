@@ -87,7 +87,7 @@ def section(pictures: Path) -> str:
     torso_hz = float(real.torso_hz.sel(time_s=slice(7.2, 9)).median())
     walks = "; ".join(
         f"{walk.walk_steps} steps from {walk.walk_start_s:.1f} to {walk.walk_stop_s:.1f} s at "
-        f"{walk.walk_speed_m_per_s:.2f} m/s and {walk.walk_cadence_per_min:.0f} a minute, with the feet at up to "
+        f"{walk.walk_speed_m_per_s:.2f} m/s and {walk.walk_cadence_per_min:.0f} a minute, with the feet peaking at "
         f"{walk.walk_foot_peak_hz:.0f} Hz"
         for walk in real[[name for name in real.data_vars if name.startswith("walk_")]].to_dataframe().itertuples()
     )
@@ -100,19 +100,20 @@ def section(pictures: Path) -> str:
 ![A slow simulated walk by STFT and by the state-space method](pictures/ren-gait.png)
 
 **Simulated**, with heights of 1.55 to 1.9 m, a new seed for each walk and 30 dB of SNR. Each cell has the median error
-against the model, and the largest. On five real walks at 0.37 to 0.4 m/s, the dissertation is within 6.4% for the torso and
-7.4% for the feet.
+against the model, and the largest. On five real walks at 0.37 to 0.4 m/s, the dissertation is within 6.4% for the
+torso and 7.4% for the feet.
 
 {table(["Radar, pace and method", "Torso's peak", "Worse foot's peak", "Speed", "Cadence", "Peaks within 8%"], rows)}
 
 **Real** (migsdigs/radar_project). From 7.2 to 9 s the torso's median is {torso_hz:.1f} Hz, or
-{torso_hz / real.hz_per_m_per_s:.2f} m/s; the recording's spectrum there peaks near 20.7 Hz. Walks found: {walks or "none"}.
+{torso_hz / real.hz_per_m_per_s:.2f} m/s; the recording's spectrum there peaks near 20.7 Hz.
+Walks found: {walks or "none"}.
 There is no reference for those. The other passes clip or are too short for three steps, so they get the torso alone.
 
 ![The real recording with its tracks](pictures/ren-gait-real.png)
 
-- At 3 GHz and a slow pace, torso, arms and thighs lie within one resolution cell and interfere, so the torso's peak can
-  miss 8%. For the feet, the state-space method beats the STFT there, as the dissertation says.
+- At a low carrier and a slow pace, torso, arms and thighs lie within one resolution cell and interfere, so some walks
+  miss 8%. For the feet, the state-space method beats the STFT at 3 GHz, as the dissertation says.
 - Our walker has Boulic's stride, rhythm and sway of the trunk, but plants its feet in place of his joint-angle curves.
   Its ellipsoids reflect by geometric optics and do not shadow each other; the dissertation solves for the full wave.
 - We fit up to 16 modes where it fits 4 to 9: with fewer, the legs of a fast walker use them up before a foot gets one.

@@ -81,7 +81,9 @@ def camera(
         red_light = _light(second, 0, grid_s)
         warnings += second.warnings
     if constants and red_light is None:
-        raise InputError(f"SpO2 needs two wavelengths, and {path.name} is grey. Name the red camera's footage in --red.")
+        raise InputError(
+            f"SpO2 needs two wavelengths, and {path.name} is grey. Name the red camera's footage in --red."
+        )
 
     length = min(round(window_s * rate_hz), len(grid_s))
     if length < (window_s - 0.5) * rate_hz:
@@ -146,9 +148,13 @@ def _light(seen: Brightness, colour: int, grid_s: np.ndarray) -> Light:
 def _findings(values: dict[str, np.ndarray], green: Light, red: Light | None) -> list[str]:
     findings = []
     if green.lost.any():
-        findings.append(f"For {green.lost.mean():.1%} of the time, frames are missing or black. No rate is given there.")
+        findings.append(
+            f"For {green.lost.mean():.1%} of the time, frames are missing or black. No rate is given there."
+        )
     if np.isnan(values["heart_bpm"]).all():
-        findings.append("No pulse was found. Choose a region of bare skin that keeps still, in bright and steady light.")
+        findings.append(
+            "No pulse was found. Choose a region of bare skin that keeps still, in bright and steady light."
+        )
     if red and np.isfinite(values["ratio"]).any() and np.isfinite([green.key_rate_hz, red.key_rate_hz]).any():
         findings.append("Unless this video's compression is lossless, R is bent and SpO2 may be off by 10 points.")
     if ((values["spo2_percent"] > 100) | (values["spo2_percent"] < 50)).any():

@@ -8,7 +8,9 @@ Region = tuple[int, int, int, int]
 
 
 def camera(
-    video: Annotated[str, typer.Argument(metavar="INPUT", help="A video, a .npy stack of frames, or a folder of images.")],
+    video: Annotated[
+        str, typer.Argument(metavar="INPUT", help="A video, a .npy stack of frames, or a folder of images.")
+    ],
     out: Annotated[str, typer.Option(metavar="DIR", help="For camera.csv and camera.html.")],
     region: Annotated[
         Region | None, typer.Option(metavar="LEFT TOP WIDTH HEIGHT", help="Bare skin, in pixels.  [default: all]")

@@ -51,7 +51,9 @@ def _images(folder: Path) -> Iterator[np.ndarray]:
     with reading(folder):
         files = [file for file in folder.iterdir() if file.suffix.lower() in _IMAGE_ENDINGS and file.name[0] != "."]
     if not files:
-        raise InputError(f"{folder} holds no images ({', '.join(_IMAGE_ENDINGS)}). Name a video, or a folder of frames.")
+        raise InputError(
+            f"{folder} holds no images ({', '.join(_IMAGE_ENDINGS)}). Name a video, or a folder of frames."
+        )
     for file in sorted(files, key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(24), file.name)):
         try:
             with Image.open(file) as image:
@@ -89,6 +91,7 @@ def _video(path: Path, frame_rate_hz: float | None, warnings: list[str]) -> Iter
     except av.FFmpegError as error:
         if not count:
             raise InputError(
-                f"{path.name} cannot be decoded: {error.strerror}. Name a whole video, a .npy stack or a folder of images."
+                f"{path.name} cannot be decoded: {error.strerror}. "
+                "Name a whole video, a .npy stack or a folder of images."
             ) from None
         warnings.append(f"{path.name} is damaged after {count:,} frames, and only those were used.")

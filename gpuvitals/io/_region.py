@@ -40,7 +40,9 @@ def brightness(path: Path, region: Sequence[int] | None, frame_rate_hz: float | 
             first = np.array(pixels)
             left, top, width, height = box = _checked(region, path.name, *pixels.shape[:2])
         if pixels.shape != first.shape:
-            raise InputError(f"Frame {number:,} of {path.name} differs in size or colours from the first. Leave it out.")
+            raise InputError(
+                f"Frame {number:,} of {path.name} differs in size or colours from the first. Leave it out."
+            )
         patch = pixels[top : top + height, left : left + width, :2]
         times.append(frame.time_s)
         keys.append(frame.is_key)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -33,7 +33,9 @@ _SHADES = {"walking": STATE_COLOURS["ok"], "aliased": STATE_COLOURS["motion"], "
 
 
 def walk_rows(dataset: xr.Dataset) -> list[list[str]]:
-    columns = [[format(value, form).replace("nan", "–") for value in dataset[name].values] for name, form in _COLUMNS.values()]
+    columns = [
+        [format(value, form).replace("nan", "–") for value in dataset[name].values] for name, form in _COLUMNS.values()
+    ]
     return [list(cells) for cells in zip(*columns, strict=True)]
 
 
@@ -46,7 +48,9 @@ def render_gait(dataset: xr.Dataset) -> str:
         parts.append(f'<div class="figures">{table(HEADINGS, rows)}{note}</div>')
     parts.append(figure(_picture(dataset, "The whole recording"), _DPI))
     if dataset["time_s"][-1] > 1.5 * _CLOSE_UP_S:
-        for start_s, stop_s in zip(dataset["walk_start_s"].values[:_MOST_CLOSE_UPS], dataset["walk_stop_s"].values, strict=False):
+        for start_s, stop_s in zip(
+            dataset["walk_start_s"].values[:_MOST_CLOSE_UPS], dataset["walk_stop_s"].values, strict=False
+        ):
             part = dataset.sel(time_s=slice(start_s - 1, min(stop_s + 1, start_s + _CLOSE_UP_S)))
             parts.append(figure(_picture(part, f"The walk from {start_s:.1f} s"), _DPI))
     settings = definitions("Settings", facts["settings"] | {"backend": facts["backend"]})
@@ -78,7 +82,7 @@ def _picture(dataset: xr.Dataset, title: str) -> Picture:
     tracks.plot(time_s, dataset["foot_m_per_s"].values, color=HEART, linewidth=0.8, label="Swinging foot")
     for state, colour in _SHADES.items():
         if (where := dataset["state"].values == state).any():
-            style = {"color": colour, "alpha": 0.13, "linewidth": 0, "label": state.capitalize()}
+            style: dict[str, Any] = {"color": colour, "alpha": 0.13, "linewidth": 0, "label": state.capitalize()}
             tracks.fill_between(time_s, velocity[0], velocity[-1], where=where, **style)
     _canvas.legend(tracks)
 
@@ -90,4 +94,6 @@ def _picture(dataset: xr.Dataset, title: str) -> Picture:
         axes.set_ylim(low, high)
     caption = "Positive is away from the radar. " if velocity[0] < 0 else ""
     caption += f"1 m/s is a Doppler shift of {dataset.attrs['hz_per_m_per_s']:.1f} Hz. Each arch of the foot is a step."
-    return Picture(drawing, title, caption, "Spectrogram, state-space modes, and the tracks of torso and foot over time")
+    return Picture(
+        drawing, title, caption, "Spectrogram, state-space modes, and the tracks of torso and foot over time"
+    )

@@ -48,7 +48,12 @@ _LABELS: Labels = {
 
 
 def gait_dataset(
-    recording: Recording, plan: DopplerPlan, signature: Signature, limbs: Limbs, walks: list[Walk], facts: dict[str, Any]
+    recording: Recording,
+    plan: DopplerPlan,
+    signature: Signature,
+    limbs: Limbs,
+    walks: list[Walk],
+    facts: dict[str, Any],
 ) -> "xr.Dataset":
     time_s, to_hz = plan.time_s, plan.hz_per_m_per_s
     flags = [signature.is_gap, limbs.is_aliased, np.isfinite(limbs.torso_m_per_s)]
@@ -112,7 +117,9 @@ def gait_dataset(
     return labelled(_LABELS, values, attributes)
 
 
-def _findings(recording: Recording, plan: DopplerPlan, signature: Signature, state: np.ndarray, foot: np.ndarray) -> Iterator[str]:
+def _findings(
+    recording: Recording, plan: DopplerPlan, signature: Signature, state: np.ndarray, foot: np.ndarray
+) -> Iterator[str]:
     states = set(state)
     needed_hz = 2 * plan.hz_per_m_per_s * max(FOOT_M_PER_S, 1.5 * plan.limit_m_per_s)
     remedy = f"above {plan.limit_m_per_s:.2f} m/s. Record {needed_hz:,.0f} frames a second or more."
@@ -130,6 +137,7 @@ def _findings(recording: Recording, plan: DopplerPlan, signature: Signature, sta
     if recording.shape[1] > 1:
         yield "The chirps of a frame were summed, which weakens fast limbs unless the chirps are close together."
     if signature.is_clipped.any():
-        yield f"The signal clips for {signature.is_clipped.sum() * plan.hop_s:.1f} s, where no feet are given. Lower the gain."
+        clipped_s = signature.is_clipped.sum() * plan.hop_s
+        yield f"The signal clips for {clipped_s:.1f} s, where no feet are given. Lower the gain."
     if "gap" in states:
         yield f"Frames are lost or damaged in {signature.is_gap.mean():.1%} of the windows, which are gaps."

@@ -31,7 +31,7 @@ class DopplerPlan:
     """One real channel cannot tell coming from going."""
     hz_per_m_per_s: float
     step: int
-    """Recorded frames to one of the analysis. Above 1 only where a low-pass filter can keep all of a walker's Doppler."""
+    """Recorded frames to one of the analysis. Above 1 only where a filter can keep all of a walker's Doppler."""
     rate_hz: float
     frames: int
     window_frames: int

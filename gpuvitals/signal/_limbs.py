@@ -76,7 +76,9 @@ def limbs(plan: DopplerPlan, kernels: Kernels, signature: Signature, method: str
     torso = (weight * np.nan_to_num(line_m_per_s)).sum(axis=1) / (weight.sum(axis=1) + TINY)
     torso = gaussian_filter1d(np.where(near.any(axis=1), torso, speeds[ridge]), _TORSO_SMOOTHING_S / plan.hop_s)
 
-    floor = np.maximum(_TORSO_OVER_NOISE * noise, np.maximum(_UNDER_LOUDEST * loudest.max(), _ROUNDING * signature.level))
+    floor = np.maximum(
+        _TORSO_OVER_NOISE * noise, np.maximum(_UNDER_LOUDEST * loudest.max(), _ROUNDING * signature.level)
+    )
     is_heard = median_filter(power[np.arange(len(power)), ridge], stride // 4 | 1) > floor
     pace = uniform_filter1d(torso, stride // 2)
     moves = is_heard & (np.abs(pace) > _SLOWEST_M_PER_S) & ~signature.is_gap
@@ -88,7 +90,7 @@ def limbs(plan: DopplerPlan, kernels: Kernels, signature: Signature, method: str
 
     # Echoes at the end of the band come back in at its other end. Beside one, the whole stride is in doubt.
     at_edge = power[:, np.abs(speeds) >= _EDGE * plan.limit_m_per_s - SPEED_STEP_M_PER_S].max(axis=1, initial=0)
-    folds = (median_filter(at_edge / faintest[:, 0], 3) > 1) & is_heard & ~signature.is_clipped & ~signature.is_gap
+    folds = median_filter(at_edge > faintest[:, 0], 3) & is_heard & ~signature.is_clipped & ~signature.is_gap
     folds |= moves & (3 * np.abs(pace) > plan.limit_m_per_s) & (plan.limit_m_per_s < speeds[-1] + SPEED_STEP_M_PER_S)
     is_aliased = maximum_filter1d(folds, stride) & ~signature.is_gap
     has_foot = moves & ~is_aliased & ~maximum_filter1d(signature.is_clipped, 5)

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gpuvitals._recording import Recording
+from gpuvitals._recording import Frames, Recording
 from gpuvitals._settings import Settings
 from gpuvitals.kernels._constants import TINY
-from gpuvitals.kernels._interface import Kernels, RangeFft
-from gpuvitals.signal._block import _bridge
+from gpuvitals.kernels._interface import Kernels, RangeFft, Resident
+from gpuvitals.signal._block import Read, _bridge
 from gpuvitals.signal._doppler_plan import DopplerPlan
+from gpuvitals.signal._ranging import Ranging
 
 _MODES = 16
 _BLOCK_BYTES, _PIECE_BYTES, _MOST_WINDOWS = 32 << 20, 16 << 20, 1000
@@ -50,7 +51,9 @@ def signature(recording: Recording, plan: DopplerPlan, kernels: Kernels, *, with
     return Signature(*map(np.concatenate, zip(*blocks, strict=True)))
 
 
-def _block(recording: Recording, plan: DopplerPlan, kernels: Kernels, starts: np.ndarray, with_modes: bool) -> Signature:
+def _block(
+    recording: Recording, plan: DopplerPlan, kernels: Kernels, starts: np.ndarray, with_modes: bool
+) -> Signature:
     from scipy.ndimage import uniform_filter1d
     from scipy.signal import resample_poly
 
@@ -79,20 +82,32 @@ def _block(recording: Recording, plan: DopplerPlan, kernels: Kernels, starts: np
 
 def _profiles(recording: Recording, plan: DopplerPlan, kernels: Kernels, span: range) -> tuple[np.ndarray, ...]:
     """(channel, bin, frame), with flags for the frames that are valid and those at the converter's limit."""
-    packing, transform = plan.ranging.packing, plan.ranging.transform
-    kernel = kernels.range_fft if isinstance(transform, RangeFft) else kernels.range_filter
-    profiles = kernels.new_profiles(len(packing.i) * len(plan.ranging.range_m), len(span))
-    valid, clipped = np.zeros((2, len(span)), bool)
-    piece = max(_PIECE_BYTES // (8 * recording._frame_bytes), 1) * 8
-    for at in range(0, len(span), piece):
-        words, valid[at : at + piece] = recording._source.read(span[at], min(span[at] + piece, span.stop))
-        if words.dtype == np.int16:
-            clipped[at : at + piece] = (words.max(axis=(1, 2)) > _CLIPPED) | (words.min(axis=(1, 2)) < -_CLIPPED)
-        else:
-            words = words.astype(np.float32, copy=False)
-        kernel(words, packing, transform, profiles, at)  # type: ignore[arg-type]
+    clipped = np.zeros(recording.shape[0], bool)
+
+    def read(start: int, stop: int) -> Frames:
+        frames = recording._source.read(start, stop)
+        if frames.words.dtype == np.int16:
+            highest, lowest = frames.words.max(axis=(1, 2)), frames.words.min(axis=(1, 2))
+            clipped[start:stop] = (highest > _CLIPPED) | (lowest < -_CLIPPED)
+        return frames
+
+    profiles, valid = _range_profiles(plan.ranging, kernels, read, span, recording._frame_bytes)
     _bridge(kernels, profiles, valid, len(span))
-    return kernels.fetch(profiles).reshape(len(packing.i), -1, len(span)), valid, clipped
+    cube = kernels.fetch(profiles).reshape(-1, len(plan.ranging.range_m), len(span))
+    return cube, valid, clipped[span.start : span.stop]
+
+
+def _range_profiles(
+    ranging: Ranging, kernels: Kernels, read: Read, span: range, frame_bytes: int
+) -> tuple[Resident, np.ndarray]:
+    kernel = kernels.range_fft if isinstance(ranging.transform, RangeFft) else kernels.range_filter
+    profiles = kernels.new_profiles(len(ranging.packing.i) * len(ranging.range_m), len(span))
+    valid, piece = np.empty(len(span), bool), max(_PIECE_BYTES // (8 * frame_bytes), 1) * 8
+    for at in range(0, len(span), piece):
+        words, valid[at : at + piece] = read(span[at], min(span[at] + piece, span.stop))
+        words = words if words.dtype == np.int16 else words.astype(np.float32, copy=False)
+        kernel(words, ranging.packing, ranging.transform, profiles, at)  # type: ignore[arg-type]
+    return profiles, valid
 
 
 def _followed(plan: DopplerPlan, cube: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -22,7 +22,7 @@ _FAINTEST = 5e-5
 _CODEC_LEVELS = 0.25
 """The flicker at the rate of a video's key frames and its multiples stays below this many grey levels."""
 _BREATH_HARMONICS = 5
-_WINDOWS_AT_ONCE = 512
+_WINDOWS_AT_ONCE = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,8 @@ def evenly(time_s: np.ndarray, level: np.ndarray, key_time_s: np.ndarray, grid_s
     key_rate_hz = 1 / np.median(np.diff(key_time_s)) if has_keys else np.nan
     usable = np.isfinite(level) & (level > 0)
     if np.count_nonzero(usable) < 2:
-        return Light(np.zeros(len(grid_s)), *np.ones((2, len(grid_s)), bool), key_rate_hz)
+        everywhere = np.ones(len(grid_s), bool)
+        return Light(np.zeros(len(grid_s)), everywhere, everywhere, key_rate_hz)
     time_s, level = time_s[usable], np.log(level[usable])
     # Means between the grid's points, so that a fast camera's frames all count and its flicker does not fold down.
     edges_s = np.append(grid_s, grid_s[-1] + step_s) - step_s / 2

@@ -1,7 +1,6 @@
 """A walking body of ellipsoids. Stride, rhythm and the trunk's sway follow Boulic et al. 1990."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -18,10 +17,6 @@ _HALF_HIPS, _HALF_SHOULDERS = 0.055, 0.129
 _FASTEST_LEGS_PER_S = 2.3
 
 
-def _fixed(value: object) -> Any:
-    return field(default=value, init=False, repr=False)
-
-
 @dataclass(frozen=True, kw_only=True)
 class Walker(Person):
     """Somebody who walks in a straight line at a steady pace, from `range_m` and `angle_deg` on."""
@@ -34,14 +29,14 @@ class Walker(Person):
     """0 is straight at the radar, and 180 straight away from it."""
 
     # Beside the limbs, the chest's own motion is nothing.
-    breathing_per_min: float = _fixed(15.0)
-    heart_bpm: float = _fixed(72.0)
-    breathing_mm: float = _fixed(0.0)
-    heart_mm: float = _fixed(0.0)
-    holds_s: Spans = _fixed(())
-    moves_s: Spans = _fixed(())
-    drift_m_per_s: float = _fixed(0.0)
-    variability: float = _fixed(0.0)
+    breathing_per_min: float = field(default=15.0, init=False, repr=False)
+    heart_bpm: float = field(default=72.0, init=False, repr=False)
+    breathing_mm: float = field(default=0.0, init=False, repr=False)
+    heart_mm: float = field(default=0.0, init=False, repr=False)
+    holds_s: Spans = field(default=(), init=False, repr=False)
+    moves_s: Spans = field(default=(), init=False, repr=False)
+    drift_m_per_s: float = field(default=0.0, init=False, repr=False)
+    variability: float = field(default=0.0, init=False, repr=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -78,7 +73,9 @@ class Walk:
             echoes.append(radius_m**2 * half_m / (radius_m**2 * (1 - along) + half_m**2 * along))
             ranges_m.append(range_m)
         scale = self.walker.reflectivity / (_TRUNK * self.walker.height_m / 2)
-        return np.array(ranges_m), scale * np.array(echoes) * np.exp(2j * np.pi * self._random_turns[: len(echoes), None])
+        return np.array(ranges_m), scale * np.array(echoes) * np.exp(
+            2j * np.pi * self._random_turns[: len(echoes), None]
+        )
 
     def angle_deg(self, time_s: Series) -> Series:
         ahead_m, aside_m = self._radar[:2, 0]

@@ -89,7 +89,7 @@ def test_noise_and_drift_give_no_rate(tmp_path, kind):
         "white": noise,
         "wandering": 0.1 * noise.cumsum(),
     }
-    assert of_levels(tmp_path, 100 + levels[kind])[RATES].to_array().isnull().all()
+    assert of_levels(tmp_path, 100 + levels[kind], hop_s=7)[RATES].to_array().isnull().all()
 
 
 def test_harmonics_of_breathing_are_no_pulse(tmp_path):
@@ -108,7 +108,7 @@ def test_the_table_is_a_reference_for_evaluate(tmp_path, frames, capsys):
     person = simulate.Person(breathing_per_min=13.8, heart_bpm=81, heart_mm=0.5, variability=0)
     simulate.write(simulate.Scene(people=[person], duration_s=35, receivers=1), tmp_path / "capture.bin")
     out, video = tmp_path / "out", saved(tmp_path / "face.npy", frames)
-    assert run(capsys, "process", tmp_path / "capture.bin", "--out", out, "--no-report").status == 0
+    assert run(capsys, "process", tmp_path / "capture.bin", "--out", out, "--no-report", "--method", "fft").status == 0
     filmed = run(capsys, "camera", video, "--out", out, "--region", *REGION, "--frame-rate", 20, "--spo2", 125, 26)
     assert filmed.status == 0 and "81.0" in filmed.out and "data:image/png" in (out / "camera.html").read_text()
     assert run(capsys, "evaluate", out, out / "camera.csv", "--out", out, "--no-report").status == 0
