@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from gpuvitals.io._files import first_bytes, reading, size_bytes
 from gpuvitals.io._npy import _header
 
 _IMAGE_ENDINGS = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".pgm", ".ppm")
+_WHITE = 255
 
 
 class Frame(NamedTuple):
@@ -20,6 +21,8 @@ class Frame(NamedTuple):
     """Upright, as (row, column) or (row, column, colour), with red first and green second."""
     is_key: bool = False
     """A compressed video starts afresh here."""
+    ceiling: float = np.inf
+    """The level of overexposure, where the number type does not say."""
 
 
 def frames(path: Path, frame_rate_hz: float | None, warnings: list[str]) -> Iterator[Frame]:
@@ -65,6 +68,17 @@ def _images(folder: Path) -> Iterator[np.ndarray]:
         yield pixels
 
 
+def _levels(frame: Any) -> np.ndarray:
+    """From 0 to 255. FFmpeg's conversion of YUV to whole numbers would bend a pulse of under one level by 9%."""
+    if frame.format.name == "gray":
+        return frame.to_ndarray()
+    if frame.format.name.startswith("gray"):
+        return frame.to_ndarray(format="gray16le") * np.float32(_WHITE / 65535)
+    if frame.format.is_rgb and frame.format.components[0].bits <= 8:
+        return frame.to_ndarray(format="rgb24")
+    return frame.to_ndarray(format="gbrpf32le") * np.float32(_WHITE)
+
+
 def _video(path: Path, frame_rate_hz: float | None, warnings: list[str]) -> Iterator[Frame]:
     try:
         import av
@@ -84,9 +98,8 @@ def _video(path: Path, frame_rate_hz: float | None, warnings: list[str]) -> Iter
                 time_s = frame.time if frame_rate_hz is None else count / frame_rate_hz
                 if time_s is None:
                     raise InputError(f"{path.name} has no time stamps. Give --frame-rate in frames a second.")
-                grey = "gray" if frame.format.name == "gray" else "gray16le"
-                pixels = frame.to_ndarray(format=grey if frame.format.name.startswith("gray") else "rgb24")
-                yield Frame(time_s, np.rot90(pixels, round(getattr(frame, "rotation", 0) / 90)), frame.key_frame)
+                pixels = np.rot90(_levels(frame), round(getattr(frame, "rotation", 0) / 90))
+                yield Frame(time_s, pixels, frame.key_frame, _WHITE - 0.5)
                 count += 1
     except av.FFmpegError as error:
         if not count:

@@ -47,8 +47,9 @@ def brightness(path: Path, region: Sequence[int] | None, frame_rate_hz: float | 
         times.append(frame.time_s)
         keys.append(frame.is_key)
         levels.append([patch[..., colour].mean(dtype=np.float64) for colour in range(patch.shape[2])])
-        if number % _CHECKED_EVERY == 0 and patch.dtype.kind in "ui":
-            saturated.append(np.mean(patch == np.iinfo(patch.dtype).max, axis=(0, 1)).max())
+        if number % _CHECKED_EVERY == 0:
+            ceiling = min(frame.ceiling, np.iinfo(patch.dtype).max if patch.dtype.kind in "ui" else np.inf)
+            saturated.append(np.mean(patch >= ceiling, axis=(0, 1)).max())
     if first is None:
         raise InputError(f"{path.name} holds no frames. Check that it is complete.")
 

@@ -65,6 +65,15 @@ def test_a_turned_phone_video_is_timed_by_its_stamps(tmp_path):
     assert any("compression" in warning for warning in found.warnings)
 
 
+def test_a_lossless_video_keeps_the_ratio(tmp_path, frames):
+    found = gpuvitals.camera(encode(tmp_path / "a.mkv", frames, TIME_S, crf=0), region=REGION)
+    np.testing.assert_allclose(found.ratio, of_stack(tmp_path, frames).ratio, rtol=0.02)
+
+
+def test_overexposure_is_said(tmp_path):
+    assert "overexposed" in of_levels(tmp_path, np.full(700, 255, np.uint8)).warnings[0]
+
+
 def test_images_are_taken_in_the_order_of_their_numbers(tmp_path, frames):
     for number, pixels in enumerate(frames[:600:2]):
         Image.fromarray(pixels).save(tmp_path / f"frame{number}.bmp")
