@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import gpuvitals
-from reproductions.echoes import C_M_PER_S, centred, displacement, echo, fmcw, noise, processed, sweep_hz
+from reproductions.echoes import LIGHT_M_PER_S, centred, displacement, echo, fmcw, noise, processed, sweep_hz
 from reproductions.page import picture, table
 
 SAMPLES, RATE_HZ = 64, 200
@@ -24,7 +24,7 @@ PAPERS_ERRORS["3"] = (0.0354, 0.0324, 0.1079, 0.2397)
 
 def bound_mm2(snr_db: float) -> float:
     """Eq. 4."""
-    return (1e3 * C_M_PER_S / (4 * np.pi)) ** 2 * 10 ** (-snr_db / 10) / (2 * np.sum(sweep_hz(RADAR, SAMPLES) ** 2))
+    return (1e3 * LIGHT_M_PER_S / (4 * np.pi)) ** 2 * 10 ** (-snr_db / 10) / (2 * np.sum(sweep_hz(RADAR, SAMPLES) ** 2))
 
 
 def uncorrected_mm(beat: np.ndarray, demodulation: str) -> np.ndarray:
@@ -33,7 +33,7 @@ def uncorrected_mm(beat: np.ndarray, demodulation: str) -> np.ndarray:
     z = spectra[np.arange(len(beat)), np.abs(spectra).argmax(axis=1)]
     turns = z[1:] * z[:-1].conj()
     steps = np.angle(turns) if demodulation == "arctangent" else turns.imag / np.abs(z[1:]) ** 2
-    return np.append(0, steps.cumsum()) * 1e3 * C_M_PER_S / (4 * np.pi * 134e9)
+    return np.append(0, steps.cumsum()) * 1e3 * LIGHT_M_PER_S / (4 * np.pi * 134e9)
 
 
 def over_bound_db(snr_db: float, chain: str | dict[str, Any]) -> float:
@@ -98,7 +98,7 @@ def section(pictures: Path) -> str:
     for carrier_hz, swing_mm in ((24e9, 8), (24e9, 4), (24e9, 2), (24e9, 0.5), (60e9, 4), (134e9, 2)):
         errors, warned = np.transpose([cw_error_mm(carrier_hz, swing_mm, seed) for seed in range(5)])
         without = max(cw_error_mm(carrier_hz, swing_mm, seed, iq_correction=False)[0] for seed in range(5))
-        arc_deg = 720e-3 * (swing_mm + 0.2) * carrier_hz / C_M_PER_S
+        arc_deg = 720e-3 * (swing_mm + 0.2) * carrier_hz / LIGHT_M_PER_S
         cells = [f"{arc_deg:.0f}°", f"{errors.max():.3f}", f"{without:.3f}", f"{warned.sum():.0f} of 5"]
         cw_rows.append([f"{carrier_hz / 1e9:.0f} GHz, {swing_mm:g} mm", *cells])
     columns = [(signal, kind) for signal in ("displacement", "acceleration") for kind in ("fmcw", "cw")]

@@ -9,15 +9,14 @@ import numpy as np
 
 import gpuvitals
 
-C_M_PER_S = 299_792_458.0
+LIGHT_M_PER_S = 299_792_458.0
 
 
 def processed(samples: np.ndarray, radar: dict[str, Any], **options: Any) -> gpuvitals.Results:
     """Through files, as a user's would go."""
     with tempfile.TemporaryDirectory() as folder:
-        np.save(Path(folder, "capture.npy"), samples.astype(np.complex64 if np.iscomplexobj(samples) else np.float32))
-        Path(folder, "radar.toml").write_text("".join(f"{key} = {json.dumps(value)}\n" for key, value in radar.items()))
-        return gpuvitals.process(Path(folder, "capture.npy"), workers=1, **options)
+        words = samples.astype(np.complex64 if np.iscomplexobj(samples) else np.float32)
+        return gpuvitals.process(saved(Path(folder, "radar"), words, **radar), workers=1, **options)
 
 
 def fmcw(centre_hz: float, bandwidth_hz: float, sweep_s: float, samples: int, frame_rate_hz: float) -> dict[str, Any]:
@@ -36,7 +35,7 @@ def sweep_hz(radar: dict[str, Any], samples: int) -> np.ndarray:
 
 def echo(range_m: np.ndarray, frequency_hz: np.ndarray | float) -> np.ndarray:
     """Of a unit point scatterer, as (frame, frequency) (Wang et al. 2014, eq. 4)."""
-    return np.exp(4j * np.pi / C_M_PER_S * np.multiply.outer(range_m, frequency_hz))
+    return np.exp(4j * np.pi / LIGHT_M_PER_S * np.multiply.outer(range_m, frequency_hz))
 
 
 def noise(shape: tuple[int, ...], snr_db: float, seed: int) -> np.ndarray:
@@ -51,3 +50,25 @@ def displacement(results: gpuvitals.Results, name: str = "displacement_mm") -> t
 
 def centred(values: np.ndarray) -> np.ndarray:
     return values - values.mean()
+
+
+def saved(folder: Path, samples: np.ndarray, **keys: object) -> Path:
+    folder.mkdir(parents=True)
+    (folder / "radar.toml").write_text("".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items()))
+    np.save(folder / "capture.npy", samples)
+    return folder / "capture.npy"
+
+
+def complex_noise(random: np.random.Generator, shape: tuple[int, ...], power: float) -> np.ndarray:
+    return random.standard_normal((*shape, 2)) @ [1, 1j] * np.sqrt(power / 2)
+
+
+def pulse_m(time_s: np.ndarray, heart_bpm: float) -> np.ndarray:
+    """A bump of 0.3 mm toward the radar for each beat."""
+    return -0.3e-3 * np.exp(3 * np.cos(2 * np.pi * heart_bpm / 60 * time_s) - 3)
+
+
+def chest_m(time_s: np.ndarray, breathing_per_min: float, heart_bpm: float) -> np.ndarray:
+    """Breaths of about 4 mm with a second harmonic, and the pulse."""
+    cycle = 2 * np.pi * breathing_per_min / 60 * time_s
+    return 2e-3 * np.cos(cycle) + 0.3e-3 * np.cos(2 * cycle + 1) + pulse_m(time_s, heart_bpm)

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy.ndimage import uniform_filter1d
 
 import gpuvitals
+from reproductions.echoes import LIGHT_M_PER_S, chest_m, pulse_m, saved
 from reproductions.page import picture, table
-from reproductions.radar_files import LIGHT_M_PER_S, chest_m, pulse_m, saved
 
 LOWEST_HZ, BAND_HZ, SWEEPS_PER_S, SLOPE_SAMPLES, FRAME_RATE_HZ = 10e9, 1e9, 55e3, 1024, 120
 TIME_S = np.arange(60 * FRAME_RATE_HZ) / FRAME_RATE_HZ
@@ -150,7 +150,7 @@ def section(pictures: Path) -> str:
         ["Hold: correlation with the truth †", "", "Follows a belt"],
     ]
     rows = [[*row, *ours] for row, *ours in zip(theirs, noisy, quiet, strict=True)]
-    return f"""## Mostov: triangular sweeps, two targets and a breath hold
+    return f"""## Mostov et al. 2010: triangular sweeps, two targets and a breath hold
 
 Mostov's figures are **measured**. Ours are **simulated** with the paper's radar: 10 to 11 GHz and back 55,000 times a
 second, 1,024 real samples on each slope, and 120 frames a second. As there, only the rising slope is used. Noise

@@ -9,8 +9,8 @@ import xarray as xr
 
 import gpuvitals
 from gpuvitals.report._image_picture import draw_image
+from reproductions.echoes import LIGHT_M_PER_S, chest_m, saved
 from reproductions.page import picture, recordings, table
-from reproductions.radar_files import LIGHT_M_PER_S, chest_m, saved
 
 CARRIER_HZ, BIN_M = 3e9, 0.005
 RECEIVERS_M = np.linspace(-0.35, 0.35, 8)
@@ -75,7 +75,7 @@ def section(pictures: Path) -> str:
         row[0].plot(*PLACES_M.T, "o", color="r", fillstyle="none", markersize=11)
     people = [[f"{person[0]} m", f"{1e3 * miss_m:.0f} mm"] for person, miss_m in zip(PEOPLE, worst_m, strict=True)]
     heading = ["Capture", "True ranges (m)", "Peaks' ranges (m)", "Peaks' angles (°)", "Angles from `process` (°)"]
-    return f"""## Ren: two people in one image
+    return f"""## Ren 2017, chapter 2: two people in one image
 
 **Simulated.** Ren seats two people at 0.6 and 0.9 m and shows their image, with no figure for its error. We keep the
 ranges and rates, and chose the rest: bearings, a 3 GHz pulse, eight receivers over 0.7 m, a transmitter 0.5 m aside,

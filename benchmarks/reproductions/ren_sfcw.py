@@ -9,8 +9,8 @@ import pandas as pd
 import gpuvitals
 from gpuvitals.kernels._backends import load
 from gpuvitals.signal._steps import recovery_for
+from reproductions.echoes import LIGHT_M_PER_S, chest_m, complex_noise, saved
 from reproductions.page import picture, table
-from reproductions.radar_files import LIGHT_M_PER_S, chest_m, complex_noise, saved
 
 FREQUENCY_HZ = 2e9 + 20e6 * np.arange(100)
 REFLECTOR_M = 1.36
@@ -131,7 +131,7 @@ def section(pictures: Path) -> str:
         "Worst range error (cm): ours, zero-filled",
     ]
     vital_heading = ["Steps", "Breathing error (per min)", "Coverage", "Heart error", "Coverage"]
-    return f"""## Ren: stepped frequencies and compressive sensing
+    return f"""## Ren 2017, chapters 4 and 5: stepped frequencies and compressive sensing
 
 **Simulated**, with the paper's 100 steps of 20 MHz from 2 GHz. The error is that of the range profile against the one
 from all steps (eq. 4-6), over {TRIALS} draws of steps and noise.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import gpuvitals
-from reproductions.echoes import C_M_PER_S, noise, processed
+from reproductions.echoes import LIGHT_M_PER_S, noise, processed
 from reproductions.page import picture, recordings, table
 
 RATE_HZ, CARRIER_HZ, PULSE_S = 75, 3e9, 700e-12
@@ -37,10 +37,10 @@ def wave(per_min: float, amplitude_mm: float) -> np.ndarray:
 def pulses(range_m: np.ndarray, seed: int, *, rf: bool) -> tuple[np.ndarray, dict[str, Any]]:
     """Table 2.2's radar, with 40 dB of SNR and a still echo of half the size 3 cm behind."""
     bin_m = 0.006 if rf else 0.03
-    delay_s = 2 * (0.4 + bin_m * np.arange(round(1.0 / bin_m))) / C_M_PER_S
+    delay_s = 2 * (0.4 + bin_m * np.arange(round(1.0 / bin_m))) / LIGHT_M_PER_S
 
     def pulse(at_m: np.ndarray) -> np.ndarray:
-        late_s = delay_s - 2 * at_m[:, None] / C_M_PER_S
+        late_s = delay_s - 2 * at_m[:, None] / LIGHT_M_PER_S
         return np.exp(-4 * np.log(2) * (late_s / PULSE_S) ** 2 + 2j * np.pi * CARRIER_HZ * late_s)
 
     analytic = pulse(range_m) + 0.5 * pulse(range_m[:1] + 0.03) + noise((len(range_m), len(delay_s)), 40, seed)

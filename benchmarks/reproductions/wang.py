@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from reproductions.echoes import C_M_PER_S, centred, displacement, echo, fmcw, noise, processed, sweep_hz
+from reproductions.echoes import LIGHT_M_PER_S, centred, displacement, echo, fmcw, noise, processed, sweep_hz
 from reproductions.page import picture, table
 
 SAMPLES, RANGE_M = 40, 5.625
@@ -64,7 +64,7 @@ def section(pictures: Path) -> str:
     crossed = [crossed_mm(**options) for options in chains.values()]
     many = [scatterers_mm(**options) for options in chains.values()]
     errors = [noise_errors_db(RANGE_M, 5, **options) for options in chains.values()]
-    mm_per_rad = 1e3 * C_M_PER_S / (4 * np.pi * 5.8e9)
+    mm_per_rad = 1e3 * LIGHT_M_PER_S / (4 * np.pi * 5.8e9)
     with picture(pictures / "wang.png", 3) as (left, middle, right):
         for tracked in crossed:
             left.plot(TIME_S, tracked - 1e3 * SWING_M, linewidth=0.6)

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 import gpuvitals
+from reproductions.echoes import saved
 from reproductions.page import table
-from reproductions.radar_files import saved
 
 FOOT_M = 0.3048
 RULER_FT = np.arange(3, 12.1, 0.5)
@@ -35,7 +35,7 @@ def section(pictures: Path) -> str:
     differs = np.abs(ours_ft - PRINTED_FT) > 0.015
     columns = zip(RULER_FT, BEAT_HZ, PRINTED_FT, ours_ft, differs, strict=True)
     rows = [[f"{a:.1f}", f"{b:.1f}", f"{c:.2f}", f"**{d:.2f}**" if odd else f"{d:.2f}"] for a, b, c, d, odd in columns]
-    return f"""## Wang: range after calibration
+    return f"""## Wang et al. 2014: range after calibration
 
 The beat frequencies are the paper's own **measurements** (table IV). We make each into one chirp of the paper's radar:
 20 samples, 160 MHz, a resolution of 0.94 m. `calibrate` on the 4.5 ft row finds an offset of {offset_m:.3f} m,

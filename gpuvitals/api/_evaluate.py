@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from gpuvitals.io._agreement_folder import AgreementFolder
+from gpuvitals.io._agreement_folder import agreement_folder
 from gpuvitals.io._names import inert
 from gpuvitals.validate._compare import Comparison, compare
 from gpuvitals.validate._reference import Reading
@@ -39,7 +39,7 @@ class Agreement:
 
     def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> None:
         """Write what `gpuvitals evaluate --out` writes. An earlier evaluation is replaced; other files never are."""
-        output = AgreementFolder(folder)
+        output = agreement_folder(folder)
         rows = [{"scope": "subject"} | row for row in self.summary.to_dict("records")]
         rows.append({"scope": "study"} | self.pooled.to_dict())
         figures = pd.DataFrame(rows, dtype=object).map(_cell)

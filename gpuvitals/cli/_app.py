@@ -191,6 +191,10 @@ def simulate(
         list[str] | None,
         typer.Option(metavar="M,BREATHS,BPM[,DEG]", help="Range, rates and angle. Repeat it for more people."),
     ] = None,
+    walker: Annotated[
+        list[str] | None,
+        typer.Option(metavar="M,M/S[,HEIGHT[,DEG]]", help="Somebody who walks: start, speed, height and heading."),
+    ] = None,
     empty: Annotated[bool, typer.Option("--empty", help="A room with nobody in it.")] = False,
     duration: Annotated[float, typer.Option(metavar="SECONDS")] = 60,
     frame_rate: Annotated[float, typer.Option(metavar="HZ")] = 20,
@@ -211,6 +215,7 @@ def simulate(
         capture,
         kind,
         person or [],
+        walkers=walker or [],
         empty=empty,
         duration_s=duration,
         frame_rate_hz=frame_rate,

@@ -39,7 +39,7 @@ def evaluate(
     """Compare results with a reference sensor."""
     from gpuvitals.api._evaluate import Agreement
     from gpuvitals.cli._agreement import print_agreement
-    from gpuvitals.io._agreement_folder import AgreementFolder
+    from gpuvitals.io._agreement_folder import agreement_folder
     from gpuvitals.validate._compare import compare
     from gpuvitals.validate._reference import Reading
 
@@ -47,7 +47,7 @@ def evaluate(
     with contextlib.suppress(ValueError):
         offset_s = float(offset)
     if out is not None:
-        AgreementFolder(out)
+        agreement_folder(out)
     comparison = compare(results, reference, Reading(kind, tuple(channel or ()), sample_rate), offset_s)
     print_agreement(comparison)
     if out is not None:

@@ -63,7 +63,7 @@ class OutputFolder:
         self, name: str, dataset: "xr.Dataset", fingerprint: str, summary: list[dict[str, Any]], rows: Mapping[str, str]
     ) -> None:
         """`rows` holds the recording's lines of each long table."""
-        group, packed = _as_zarr(dataset), io.BytesIO()
+        group, packed = as_zarr(dataset), io.BytesIO()
         with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as record:
             record.writestr("facts.json", json.dumps({"fingerprint": fingerprint, "summary": summary}))
             for table, text in rows.items():
@@ -194,7 +194,7 @@ def _stored_version(folder: Place) -> int | None:
         return None
 
 
-def _as_zarr(dataset: "xr.Dataset") -> dict[str, bytes]:
+def as_zarr(dataset: "xr.Dataset") -> dict[str, bytes]:
     from zarr.storage import MemoryStore
 
     # zarr warns when it writes consolidated metadata, and xarray when it finds none. Tasks share the filters.

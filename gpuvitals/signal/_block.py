@@ -57,7 +57,7 @@ def load_block(plan: Plan, kernels: Kernels, read: Read, numbers: range, frame_b
         stop = plan.frames
     span = range(first, stop)
     profiles, valid = range_profiles(plan.ranging, kernels, read, span, plan.frames, plan.group, frame_bytes)
-    lost = _bridge(kernels, profiles, valid, round(LONGEST_BRIDGE_S * plan.frame_rate_hz))
+    lost = bridge(kernels, profiles, valid, round(LONGEST_BRIDGE_S * plan.frame_rate_hz))
     windows = Windows(starts - first, plan.window_frames, first)
     return Block(plan, kernels, np.array(numbers), windows, profiles, valid, lost)
 
@@ -93,7 +93,7 @@ def _transform(ranging: Ranging, kernels: Kernels, words: np.ndarray, profiles: 
         kernels.range_filter(words, packing, transform, profiles, at)
 
 
-def _bridge(kernels: Kernels, profiles: Resident, valid: np.ndarray, longest_frames: int) -> np.ndarray:
+def bridge(kernels: Kernels, profiles: Resident, valid: np.ndarray, longest_frames: int) -> np.ndarray:
     lost = np.zeros(len(valid), bool)
     if valid.all():
         return lost
