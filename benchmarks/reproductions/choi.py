@@ -58,6 +58,6 @@ model written apart from our simulator. [Accuracy](accuracy.md) describes the se
 ![Share of correct windows for each selector](pictures/choi.png)
 
 MPC does not lead here: the four selectors lie close together, and none finds the pulse in most windows. The default
-method does on the same recordings, so what limits this chain is its zero crossings and not its choice of bin. All four
+method does on the same recordings, so what limits this chain is what follows the choice of bin. All four
 choose among the same moving bins, which spares the rivals from empty ones; the paper's detector may have let more in.
 """

@@ -76,7 +76,7 @@ def section(pictures: Path) -> str:
         middle.legend(fontsize=8)
         right.plot(TIME_S, SWING_M / 0.03, "k", linewidth=0.6)
         right.plot(TIME_S, many[0])
-        right.set(title="100 scatterers, and the largest", xlabel="Time (s)", ylabel="Displacement (mm)")
+        right.set(title="100 scatterers", xlabel="Time (s)", ylabel="Displacement (mm)")
     rows = [
         ["30 cm swing (tables I-II): largest error", "A perfect match"]
         + [f"{swing_error_mm(**options):.2f} mm" for options in chains.values()],
@@ -97,6 +97,7 @@ stands in for its 40-point FFT, which has a bin right on the target.
 
 ![Tracking through clutter, error against noise, and many scatterers](pictures/wang.png)
 
+On the right, the black line is the largest scatterer's swing.
 The default's Hann taper costs about 2 dB of noise and widens the bin, but keeps far clutter out. The paper allows half
 a wavelength of movement between sweeps; the limit is a quarter.
 """

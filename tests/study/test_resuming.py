@@ -56,7 +56,7 @@ def test_readers_say_how_they_read_alike_in_every_process(recordings):
     program = "import sys, gpuvitals; print([repr(gpuvitals.open(path)._source) for path in sys.argv[1:]])"
     here = [repr(gpuvitals.open(path)._source) for path in paths]
     assert subprocess.check_output([sys.executable, "-c", program, *paths], text=True).strip() == str(here)
-    assert "Slow-Time Signal [I]_y" in here[2] and "Data_Matrix" in here[3]
+    assert "Slow-Time Signal [I]_y" in here[2] and "offset_bytes=136" in here[3]
 
 
 @pytest.mark.slow
