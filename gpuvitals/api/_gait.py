@@ -10,7 +10,7 @@ from gpuvitals.devices._choice import BACKENDS, choose
 from gpuvitals.io._marked_folder import MarkedFolder
 from gpuvitals.io._open import open_recording
 from gpuvitals.io._options import checked_options
-from gpuvitals.io._output import as_zarr
+from gpuvitals.io._zarr_group import as_zarr
 from gpuvitals.results._gait import FORMAT, FORMAT_VERSION, gait_dataset
 from gpuvitals.results._labelled import csv_text
 from gpuvitals.signal._doppler_plan import doppler_plan

@@ -18,7 +18,7 @@ from gpuvitals.io._files import local_path
 from gpuvitals.io._new_files import refuse_existing, write_new
 from gpuvitals.io._open import open_recording
 from gpuvitals.io._options import checked_options
-from gpuvitals.io._output import as_zarr
+from gpuvitals.io._zarr_group import as_zarr
 from gpuvitals.report._image_picture import image_picture
 from gpuvitals.signal._imaging import Image, back_project
 

@@ -10,6 +10,8 @@ from gpuvitals._errors import InputError
 from gpuvitals.io._output import REPORT, OutputFolder, writing_to
 from gpuvitals.io._study import Entry
 from gpuvitals.io._table import name_key
+from gpuvitals.results import _tables
+from gpuvitals.results._plain import Dataset, plain
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -70,23 +72,23 @@ class Results:
     @cached_property
     def rates(self) -> "pd.DataFrame":
         """One row per subject and window."""
-        from gpuvitals.results._tables import rates_table
-
-        return rates_table(self._datasets)
+        return _tables.long_table("rates.csv", self._plain())
 
     @cached_property
     def summary(self) -> "pd.DataFrame":
         """One row per recording and subject, and one for each recording that failed."""
-        from gpuvitals.results._tables import summary_table
-
-        return summary_table((entry.name, self._rows[entry.name], entry.columns) for entry in self._entries)
+        return _tables.summary_table(*self._summary())
 
     @cached_property
     def beats(self) -> "pd.DataFrame":
         """One row per heartbeat."""
-        from gpuvitals.results._tables import beats_table
+        return _tables.long_table("beats.csv", self._plain())
 
-        return beats_table(self._datasets)
+    def _plain(self) -> Iterator[tuple[str, Dataset]]:
+        return ((name, plain(dataset)) for name, dataset in self._datasets.items())
+
+    def _summary(self) -> tuple[list[str], _tables.Rows]:
+        return _tables.study_rows((entry.name, self._rows[entry.name], entry.columns) for entry in self._entries)
 
     def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> None:
         """Write what `gpuvitals process --out` writes. Earlier results there are replaced; other files never are."""
@@ -94,7 +96,7 @@ class Results:
         from gpuvitals.report._page import render
 
         with writing_to(folder) as output:
-            for name, dataset in self._datasets.items():
+            for name, dataset in self._plain():
                 # With no fingerprint, a later run takes nothing here for done.
                 commit(output, name, dataset, "", list(self._rows[name]))
                 if report:
@@ -109,21 +111,19 @@ class Results:
 
     def _finish(self, folder: OutputFolder, *, report: bool) -> None:
         """The long tables are streamed from the records. The summary comes last, and an old report goes first."""
-        from gpuvitals.results._tables import LONG_TABLES, as_csv
-
         folder.remove(folder.place / REPORT)
-        for file, table in LONG_TABLES.items():
+        for file, (heading, _) in _tables.LONG_TABLES.items():
             lines = (folder.rows(name, file) for name in self._datasets)
-            folder.write(folder.place / file, itertools.chain([as_csv(table({})).encode()], lines))
-        folder.write(folder.place / "summary.csv", [as_csv(self.summary, guard_text=True).encode()])
+            folder.write(folder.place / file, itertools.chain([_tables.csv_lines([heading]).encode()], lines))
+        folder.write(folder.place / "summary.csv", [_tables.summary_csv(*self._summary()).encode()])
         if report:
             folder.write(folder.place / REPORT, [self._report(folder)])
 
     def _report(self, folder: OutputFolder) -> bytes:
-        from gpuvitals.report._study_page import render_study
-
         if len(self._entries) == 1 and not self._entries[0].columns:
             return folder.page(self._entries[0].name).read() or b""
+        from gpuvitals.report._study_page import render_study
+
         return render_study(self.summary, self._agreement()).encode()
 
     def _agreement(self) -> "Comparison | str | None":

@@ -6,7 +6,6 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
 
 from gpuvitals._errors import InputError
 from gpuvitals._settings import Settings
@@ -17,9 +16,6 @@ from gpuvitals.cluster._tasks import Job, Outcome
 from gpuvitals.io._output import check_output, writing_to
 from gpuvitals.io._study import Entry
 from gpuvitals.signal._stages import check_names
-
-if TYPE_CHECKING:
-    pass
 
 _log = logging.getLogger("gpuvitals")
 
@@ -71,8 +67,8 @@ def run(
                 f"None of the {len(entries):,} recordings could be processed. {name}: {outcomes[name].error}"
             )
         rows = {name: outcome.summary if outcome.error is None else outcome.error for name, outcome in outcomes.items()}
-        datasets: Any = StoredDatasets(folder, done) if folder else {name: outcomes[name].dataset for name in done}
-        results = Results(entries, rows, datasets)
+        held = {name: dataset.to_xarray() for name in done if (dataset := outcomes[name].dataset)}
+        results = Results(entries, rows, StoredDatasets(folder, done) if folder else held)
         if folder:
             results._finish(folder, report=report)
     return results, tally

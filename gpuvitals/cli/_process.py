@@ -5,7 +5,6 @@ from rich import box
 from rich.table import Table
 
 from gpuvitals._settings import Settings
-from gpuvitals.api._results import Results
 from gpuvitals.api._run import run
 from gpuvitals.cli._terminal import console, progress_bar, say
 from gpuvitals.cluster._executor import Executor, connected
@@ -15,6 +14,7 @@ from gpuvitals.io._options import parsed_options
 from gpuvitals.io._output import check_output
 from gpuvitals.io._study import entries
 from gpuvitals.io._wording import counted
+from gpuvitals.results._tables import Rows
 from gpuvitals.signal._stages import check_names
 
 _MOST_ROWS = 20
@@ -44,8 +44,9 @@ def run_process(
         execution = Execution(backend=backend, block_s=block_s, executor=Executor(workers, client))
         results, tally = run(todo, settings, execution, out, report=report, progress=progress)
 
-    _print_warnings(results)
-    _print_summary(results)
+    _, rows = results._summary()
+    _print_warnings(rows)
+    _print_summary([row for row in rows if row["status"] == "ok"])
     failed = len(todo) - len(results.datasets)
     if len(todo) > 1 or tally.reused:
         processed = len(results.datasets) - tally.reused
@@ -54,21 +55,21 @@ def run_process(
     return not failed
 
 
-def _print_warnings(results: Results) -> None:
-    warned = results.summary.dropna(subset="warnings").drop_duplicates("recording")
-    groups = list(warned.groupby("warnings", sort=False)["recording"])
-    for text, names in groups[:_MOST_ROWS]:
-        say(f"warning: {names.iloc[0]}{f' and {len(names) - 1:,} more' if len(names) > 1 else ''}: {text}")
+def _print_warnings(rows: Rows) -> None:
+    groups: dict[str, list[str]] = {}
+    for name, text in {row["recording"]: row["warnings"] for row in rows if row.get("warnings")}.items():
+        groups.setdefault(text, []).append(name)
+    for text, names in list(groups.items())[:_MOST_ROWS]:
+        say(f"warning: {names[0]}{f' and {len(names) - 1:,} more' if len(names) > 1 else ''}: {text}")
     if len(groups) > _MOST_ROWS:
         say(f"{len(groups) - _MOST_ROWS:,} more warnings are in summary.csv.")
 
 
-def _print_summary(results: Results) -> None:
+def _print_summary(done: Rows) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 1, 0, 0))
     table.add_column("recording", overflow="fold")
     for heading in ("subject", "range m", "angle", "breaths/min", "coverage", "heart bpm", "coverage"):
         table.add_column(heading, justify="right")
-    done = results.summary[results.summary["status"] == "ok"]
     formats = {
         "subject": "d",
         "range_m": ".2f",
@@ -77,7 +78,7 @@ def _print_summary(results: Results) -> None:
         "breathing_coverage": ".0%",
     }
     formats |= {"heart_bpm": ".1f", "heart_coverage": ".0%"}
-    for row in done.head(_MOST_ROWS).to_dict("records"):
+    for row in done[:_MOST_ROWS]:
         cells = ["-" if math.isnan(row[column]) else format(row[column], spec) for column, spec in formats.items()]
         table.add_row(row["recording"], *cells)
     console().print(table)

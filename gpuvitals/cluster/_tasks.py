@@ -7,7 +7,7 @@ import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from gpuvitals._errors import InputError, OutputError
 from gpuvitals._recording import Recording
@@ -19,12 +19,11 @@ from gpuvitals.io._place import place
 from gpuvitals.io._study import Entry
 from gpuvitals.kernels._backends import load
 from gpuvitals.results._dataset import build_dataset
+from gpuvitals.results._plain import Dataset, plain
+from gpuvitals.results._tables import LONG_TABLES, long_lines, summary_rows
 from gpuvitals.signal import _stages
 from gpuvitals.signal._plan import Plan, make_plan
 from gpuvitals.signal._quadrature import balanced
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class Job:
     room_bytes: int | None
     folder: OutputFolder | None
     """None to send the datasets back."""
-    render: "Callable[[str, xr.Dataset], str] | None"
+    render: Callable[[str, Dataset], str] | None
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ class Outcome:
     is_a_bug: bool = False
     """Then `error` is a traceback."""
     reused: bool = False
-    dataset: "xr.Dataset | None" = None
+    dataset: Dataset | None = None
     seconds: dict[str, float] = field(default_factory=dict)
     """Spent in each stage."""
     peak_bytes: int = 0
@@ -94,7 +93,7 @@ def start(job: Job, entry: Entry) -> Started | Outcome:
         summary = job.folder.committed(entry.name, fingerprint) if job.folder else None
     if job.folder and summary is not None:
         if job.render and not job.folder.page(entry.name).exists():
-            _draw(job, entry.name, job.folder.read_dataset(entry.name), watch)
+            _draw(job, entry.name, plain(job.folder.read_dataset(entry.name)), watch)
         return Outcome(summary, reused=True, seconds=watch.seconds)
     with watch("open"):
         if job.settings.iq_correction:
@@ -115,8 +114,6 @@ def block(recording: Recording, plan: Plan, backend: str, windows: range) -> Ana
 def finish(job: Job, started: Started, parts: list[Any]) -> Outcome:
     if failed := [part for part in parts if isinstance(part, Outcome)]:
         return failed[0]
-    from gpuvitals.results._tables import summary_rows
-
     recording, watch = started.recording, Stopwatch(started.seconds, *(part.seconds for part in parts))
     with watch("link"):
         # Linking is sequential, so it runs on the host.
@@ -133,14 +130,12 @@ def finish(job: Job, started: Started, parts: list[Any]) -> Outcome:
     return Outcome(summary, dataset=None if job.folder else dataset, seconds=watch.seconds, peak_bytes=peak_bytes())
 
 
-def commit(folder: OutputFolder, name: str, dataset: "xr.Dataset", fingerprint: str, summary: list[Any]) -> None:
-    from gpuvitals.results._tables import LONG_TABLES, as_csv
-
-    rows = {file: as_csv(table({name: dataset}), header=False) for file, table in LONG_TABLES.items()}
+def commit(folder: OutputFolder, name: str, dataset: Dataset, fingerprint: str, summary: list[Any]) -> None:
+    rows = {file: long_lines(file, name, dataset) for file in LONG_TABLES}
     folder.commit(name, dataset, fingerprint, summary, rows)
 
 
-def _draw(job: Job, name: str, dataset: "xr.Dataset", watch: Stopwatch) -> None:
+def _draw(job: Job, name: str, dataset: Dataset, watch: Stopwatch) -> None:
     if job.folder and job.render:
         with watch("pictures"):
             job.folder.write(job.folder.page(name), [job.render(name, dataset).encode()])

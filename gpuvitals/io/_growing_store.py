@@ -19,6 +19,7 @@ from gpuvitals.io._place import PARTIAL
 from gpuvitals.io._radar_toml import AXES
 from gpuvitals.io._store import FORMAT, FORMAT_VERSION, METADATA
 from gpuvitals.io._store_writer import CHUNK_BYTES
+from gpuvitals.io._zarr_group import array_metadata
 from gpuvitals.kernels._packing import Packing
 
 _CHUNK_S = 20.0
@@ -110,18 +111,9 @@ def _encoded(values: np.ndarray) -> bytes:
 
 def _metadata(chunk: np.ndarray, frames: int) -> dict[str, Any]:
     blosc = {"cname": "lz4", "clevel": 5, "shuffle": "shuffle", "typesize": chunk.itemsize, "blocksize": 0}
-    return {
-        "zarr_format": 3,
-        "node_type": "array",
-        "shape": [frames, *chunk.shape[1:]],
-        "data_type": chunk.dtype.name,
-        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunk.shape}},
-        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
-        "fill_value": chunk.dtype.type(0).item(),
-        "codecs": [
-            {"name": "bytes", "configuration": {"endian": "little"}},
-            {"name": "blosc", "configuration": blosc},
-            {"name": "crc32c"},
-        ],
-        "dimension_names": AXES[: chunk.ndim],
-    }
+    codecs: list[dict[str, Any]] = [
+        {"name": "bytes", "configuration": {"endian": "little"}},
+        {"name": "blosc", "configuration": blosc},
+    ]
+    shape = (frames, *chunk.shape[1:])
+    return array_metadata(shape, chunk.shape, chunk.dtype, AXES[: chunk.ndim], [*codecs, {"name": "crc32c"}])

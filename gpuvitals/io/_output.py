@@ -4,7 +4,6 @@ import contextlib
 import io
 import json
 import os
-import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from gpuvitals._errors import InputError, OutputError
 from gpuvitals.io._lease import Lease, leased
 from gpuvitals.io._place import PARTIAL, LocalPlace, Place, place
+from gpuvitals.io._zarr_group import as_zarr
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -22,7 +22,6 @@ STORE, REPORT, PAGES = "results.zarr", "report.html", "report-pages"
 _FORMAT = "gpuvitals-results"
 _STATE = ".gpuvitals"
 _FILES = ("rates.csv", "summary.csv", "beats.csv", REPORT)
-_CHUNK_LENGTH = 1 << 20
 _MOST_CONSOLIDATED = 200
 """Every reader parses the whole of the root's index, so a large study is better off without one."""
 _ROOT = {
@@ -60,7 +59,7 @@ class OutputFolder:
         return facts["summary"] if is_whole and facts["fingerprint"] == fingerprint else None
 
     def commit(
-        self, name: str, dataset: "xr.Dataset", fingerprint: str, summary: list[dict[str, Any]], rows: Mapping[str, str]
+        self, name: str, dataset: Any, fingerprint: str, summary: list[dict[str, Any]], rows: Mapping[str, str]
     ) -> None:
         """`rows` holds the recording's lines of each long table."""
         group, packed = as_zarr(dataset), io.BytesIO()
@@ -192,17 +191,3 @@ def _stored_version(folder: Place) -> int | None:
         return int(attributes["format_version"]) if attributes["format"] == _FORMAT else None
     except (ValueError, KeyError, TypeError):
         return None
-
-
-def as_zarr(dataset: "xr.Dataset") -> dict[str, bytes]:
-    from zarr.storage import MemoryStore
-
-    # zarr warns when it writes consolidated metadata, and xarray when it finds none. Tasks share the filters.
-    warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-    encoding = {
-        key: {"chunks": tuple(max(min(size, _CHUNK_LENGTH), 1) for size in variable.shape)}
-        for key, variable in dataset.variables.items()
-    }
-    files: dict[str, Any] = {}
-    dataset.drop_encoding().to_zarr(MemoryStore(files), mode="w", zarr_format=3, consolidated=True, encoding=encoding)
-    return {name: buffer.to_bytes() for name, buffer in files.items()}

@@ -75,7 +75,7 @@ def opened_log(folder: Path) -> Iterator[Log]:
     with contextlib.ExitStack() as stack:
         try:
             _runs(folder)
-            stack.enter_context(leased(LocalPlace(folder / ".gpuvitals")))
+            stack.enter_context(leased(LocalPlace(folder / ".gpuvitals-monitor")))
             log = Log(folder)
         except OSError as error:
             raise InputError(f"{folder} cannot be written: {error.strerror or error}. Choose another folder.") from None

@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 if TYPE_CHECKING:
-    import xarray as xr
     from matplotlib.axes import Axes
     from matplotlib.cm import ScalarMappable
     from matplotlib.figure import Figure
+
+    from gpuvitals.results._plain import Dataset
 
 # From Okabe and Ito's palette, which survives every common kind of colour blindness.
 BREATHING = "#0072B2"
@@ -162,7 +163,7 @@ def edges(centres: np.ndarray, lone_width: float) -> np.ndarray:
     return np.append(centres - half, centres[-1] + half)
 
 
-def window_edges_s(dataset: xr.Dataset, coordinate: str) -> np.ndarray:
+def window_edges_s(dataset: Dataset, coordinate: str) -> np.ndarray:
     lone_width_s = min(dataset.attrs["settings"]["window_s"], dataset.attrs["duration_s"])
     return edges(dataset[coordinate].values, lone_width_s)
 

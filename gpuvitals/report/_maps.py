@@ -10,8 +10,9 @@ from gpuvitals.report import _canvas
 from gpuvitals.report._canvas import FONT_PT, HEART, INK, Panel, Picture, TimeAxis
 
 if TYPE_CHECKING:
-    import xarray as xr
     from matplotlib.axes import Axes
+
+    from gpuvitals.results._plain import Dataset
 
 _MOST_MARKS = 48
 _CLEAR_OF_NOISE_DB = 6.0
@@ -22,7 +23,7 @@ _MARKS = {
 }
 
 
-def movement_picture(dataset: xr.Dataset) -> Picture:
+def movement_picture(dataset: Dataset) -> Picture:
     bins = _crop(dataset, _moving_bins(dataset), context_m=0.4)
     figure, (axes,) = _canvas.stack([Panel("Moving echoes", "Range (m)", 1.9, _time_axis(dataset))])
     strongest_db = np.fmax.reduce(_drawable(dataset["movement_db"].values), axis=None, initial=20)
@@ -36,7 +37,7 @@ def movement_picture(dataset: xr.Dataset) -> Picture:
     return Picture(figure, "Range and time", caption, f"Map of moving power over time, {near_m:.1f} to {far_m:.1f} m")
 
 
-def coherency_picture(dataset: xr.Dataset) -> Picture | None:
+def coherency_picture(dataset: Dataset) -> Picture | None:
     bands = {"breathing_mpc": ("Breathing band", "range_m"), "heart_mpc": ("Heart band", "heart_range_m")}
     candidates = np.any([np.isfinite(dataset[name].values) for name in bands], axis=(0, 1))
     if not candidates.any():
@@ -55,12 +56,12 @@ def coherency_picture(dataset: xr.Dataset) -> Picture | None:
     return Picture(figure, "Magnitude-phase coherency (MPC)", caption, alt)
 
 
-def _moving_bins(dataset: xr.Dataset) -> np.ndarray:
+def _moving_bins(dataset: Dataset) -> np.ndarray:
     peak_db = np.fmax.reduce(_drawable(dataset["movement_db"].values), axis=0, initial=0)
     return peak_db > max(_CLEAR_OF_NOISE_DB, peak_db.max() - _BELOW_STRONGEST_DB)
 
 
-def _crop(dataset: xr.Dataset, active: np.ndarray, context_m: float) -> slice:
+def _crop(dataset: Dataset, active: np.ndarray, context_m: float) -> slice:
     """The active and the chosen bins, with some room around them; every bin if there are none."""
     range_m = dataset["bin_range_m"].values
     busy_m = np.concatenate([range_m[active], *(dataset[name].values.ravel() for name in _MARKS)])
@@ -71,7 +72,7 @@ def _crop(dataset: xr.Dataset, active: np.ndarray, context_m: float) -> slice:
     return slice(max(first - 1, 0), last + 1)
 
 
-def _time_axis(dataset: xr.Dataset) -> TimeAxis:
+def _time_axis(dataset: Dataset) -> TimeAxis:
     return TimeAxis.of_windows(_canvas.window_edges_s(dataset, "map_time_s"))
 
 
@@ -80,7 +81,7 @@ def _drawable(values: np.ndarray) -> np.ndarray:
     return np.where(np.isposinf(values), np.nan, np.maximum(values, 0))
 
 
-def _draw_map(axes: Axes, dataset: xr.Dataset, name: str, bins: slice, highest: float, quantity: str) -> None:
+def _draw_map(axes: Axes, dataset: Dataset, name: str, bins: slice, highest: float, quantity: str) -> None:
     time_s = _canvas.window_edges_s(dataset, "map_time_s")
     range_m = _canvas.edges(dataset["bin_range_m"].values[bins], 0.1)
     image = axes.imshow(
@@ -100,11 +101,11 @@ def _draw_map(axes: Axes, dataset: xr.Dataset, name: str, bins: slice, highest: 
     _canvas.colour_bar(axes, image, quantity)
 
 
-def _stride(dataset: xr.Dataset) -> int:
+def _stride(dataset: Dataset) -> int:
     return -(-dataset.sizes["time_s"] // _MOST_MARKS)
 
 
-def _mark(axes: Axes, dataset: xr.Dataset, name: str, *, named: bool = False) -> bool:
+def _mark(axes: Axes, dataset: Dataset, name: str, *, named: bool = False) -> bool:
     """Mark the chosen bins, and say whether there were any."""
     windows = slice(_stride(dataset) // 2, None, _stride(dataset))
     time_s, range_m = dataset["time_s"].values[windows], dataset[name].values[:, windows]

@@ -14,20 +14,20 @@ from gpuvitals.report._tables import escape
 from gpuvitals.report._waveforms import cardiac_picture, waveform_picture
 
 if TYPE_CHECKING:
-    import xarray as xr
+    from gpuvitals.results._plain import Dataset
 
 _PRINT_DPI = 300
 _one_at_a_time = threading.Lock()
 """Matplotlib is not safe in several threads."""
 
 
-def render(name: str, dataset: xr.Dataset) -> str:
+def render(name: str, dataset: Dataset) -> str:
     with _one_at_a_time:
         parts = [*_summary(name, dataset), *_figures(dataset, _PRINT_DPI), *_provenance(dataset)]
     return document(name, "Breathing and heart rate from radar", parts)
 
 
-def _summary(name: str, dataset: xr.Dataset) -> Iterator[str]:
+def _summary(name: str, dataset: Dataset) -> Iterator[str]:
     radar, settings, duration_s = (dataset.attrs[key] for key in ("radar", "settings", "duration_s"))
     window = _tables.duration(min(settings["window_s"], duration_s))
     windows = dataset.sizes["time_s"]
@@ -43,7 +43,7 @@ def _summary(name: str, dataset: xr.Dataset) -> Iterator[str]:
         yield f'<div class="warning"><h4>Warnings</h4>{_tables.bullets(warnings)}</div>'
 
 
-def _figures(dataset: xr.Dataset, dpi: int) -> Iterator[str]:
+def _figures(dataset: Dataset, dpi: int) -> Iterator[str]:
     several = dataset.sizes["subject"] > 1
     for row, subject in enumerate(dataset["subject"].values):
         if several:
@@ -58,7 +58,7 @@ def _figures(dataset: xr.Dataset, dpi: int) -> Iterator[str]:
         yield figure(coherency_picture(dataset), dpi)
 
 
-def _provenance(dataset: xr.Dataset) -> Iterator[str]:
+def _provenance(dataset: Dataset) -> Iterator[str]:
     attrs = dataset.attrs
     software = attrs["versions"] | {"back end": attrs["backend"], "results format": attrs["format_version"]}
     yield '<details open><summary>Settings and versions</summary><div class="settings">'

@@ -10,15 +10,16 @@ from gpuvitals.report import _canvas
 from gpuvitals.report._canvas import BREATHING, HEART, STATE_COLOURS, Panel, Picture, TimeAxis
 
 if TYPE_CHECKING:
-    import xarray as xr
     from matplotlib.axes import Axes
     from matplotlib.lines import Line2D
+
+    from gpuvitals.results._plain import Dataset
 
 MOST_POINTS = 600
 _MOST_DOTS = 130
 
 
-def rates_picture(dataset: xr.Dataset, row: int) -> Picture:
+def rates_picture(dataset: Dataset, row: int) -> Picture:
     subject = dataset.isel(subject=row)
     time_s, edges_s = subject["time_s"].values, _canvas.window_edges_s(dataset, "time_s")
     time = TimeAxis.of_windows(edges_s)

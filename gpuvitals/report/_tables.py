@@ -11,7 +11,7 @@ import numpy as np
 from gpuvitals.report._canvas import STATE_COLOURS
 
 if TYPE_CHECKING:
-    import xarray as xr
+    from gpuvitals.results._plain import Dataset
 
 _UNKNOWN = "–"
 
@@ -30,7 +30,7 @@ def duration(duration_s: float) -> str:
     return f"{hours} h {minutes} min" if minutes else f"{hours} h"
 
 
-def subjects_table(dataset: xr.Dataset) -> str:
+def subjects_table(dataset: Dataset) -> str:
     return _summary(_subject_rows(dataset))
 
 
@@ -79,7 +79,7 @@ def _summary(rows: Iterable[Sequence[str]]) -> str:
     )
 
 
-def _subject_rows(dataset: xr.Dataset) -> list[list[str]]:
+def _subject_rows(dataset: Dataset) -> list[list[str]]:
     rows = []
     for row, subject in enumerate(dataset["subject"].values):
         cells = [escape(subject)]

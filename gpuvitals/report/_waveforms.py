@@ -10,8 +10,9 @@ from gpuvitals.report import _canvas
 from gpuvitals.report._canvas import BREATHING, HEART, INK, Panel, Picture, TimeAxis
 
 if TYPE_CHECKING:
-    import xarray as xr
     from matplotlib.axes import Axes
+
+    from gpuvitals.results._plain import Dataset
 
 _DETAIL_S = 30.0
 _LONGEST_WHOLE_S = 45.0
@@ -25,7 +26,7 @@ _MOST_POINTS = 4000
 _ENVELOPE_COLUMNS = 1500
 
 
-def waveform_picture(dataset: xr.Dataset, row: int) -> Picture | None:
+def waveform_picture(dataset: Dataset, row: int) -> Picture | None:
     subject = dataset.isel(subject=row)
     time_s, displacement_mm = subject["frame_time_s"].values, subject["displacement_mm"].values
     if not np.isfinite(displacement_mm).any():
@@ -50,7 +51,7 @@ def waveform_picture(dataset: xr.Dataset, row: int) -> Picture | None:
     time_s, heartbeat_mm = time_s[frames], subject["heartbeat_mm"].values[frames]
     _draw(breaths, time_s, displacement_mm[frames], BREATHING, 1.1)
     _draw(beats, time_s, heartbeat_mm, HEART, 0.8)
-    beats_s = dataset["beat_time_s"].values[dataset["beat_subject"].values == subject["subject"].item()]
+    beats_s = dataset["beat_time_s"].values[dataset["beat_subject"].values == subject["subject"].values]
     beats_s = beats_s[(beats_s >= detail.start_s) & (beats_s <= detail.stop_s)]
     if len(beats_s) and np.isfinite(heartbeat_mm).any():
         beats.plot(beats_s, np.interp(beats_s, time_s, heartbeat_mm), "o", color=INK, ms=2.6, mew=0, label="Beat")
@@ -61,24 +62,25 @@ def waveform_picture(dataset: xr.Dataset, row: int) -> Picture | None:
     return Picture(figure, "Waveforms", caption, alt)
 
 
-def cardiac_picture(dataset: xr.Dataset, row: int) -> Picture | None:
+def cardiac_picture(dataset: Dataset, row: int) -> Picture | None:
     subject = dataset.isel(subject=row)
-    if not all(name in subject for name in _CARDIAC) or not np.isfinite(subject["wide_heartbeat_mm"]).any():
+    if not all(name in subject for name in _CARDIAC) or not np.isfinite(subject["wide_heartbeat_mm"].values).any():
         return None
     duration_s = dataset.attrs["duration_s"]
     middle_s = duration_s / 2 if duration_s <= _DETAIL_S else best_stretch(subject).start_s + _DETAIL_S / 2
     span = TimeAxis(middle_s - _CARDIAC_S / 2, middle_s + _CARDIAC_S / 2)
-    shown = subject[list(_CARDIAC)].sel(frame_time_s=slice(span.start_s, span.stop_s))
+    time_s = subject["frame_time_s"].values
+    shown = slice(*np.searchsorted(time_s, [span.start_s, span.stop_s]))
     figure, panels = _canvas.stack([Panel(title, label, 1.0, span) for title, label, _ in _CARDIAC.values()])
     for axes, (name, (*_, scale)) in zip(panels, _CARDIAC.items(), strict=True):
-        _draw(axes, shown["frame_time_s"].values, scale * shown[name].values, HEART, 0.7)
+        _draw(axes, time_s[shown], scale * subject[name].values[shown], HEART, 0.7)
     caption = "The bands of Antolinos and Grajal (2023). Each ends at 0.42 of the frame rate, if that is lower."
     return Picture(
         figure, "Cardiac waveforms", caption, f"Heartbeat, heart sounds and acceleration for {_CARDIAC_S:g} s"
     )
 
 
-def best_stretch(subject: xr.Dataset) -> TimeAxis:
+def best_stretch(subject: Dataset) -> TimeAxis:
     """The stretch in which breaths and beats are most likely to be plain to see."""
     second_s = np.arange(int(subject.attrs["duration_s"])) + 0.5
     merit = (subject["state"].values == "ok").astype(float)

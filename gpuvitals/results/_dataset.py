@@ -1,22 +1,21 @@
-"""One recording's results as an xarray dataset: the layout of a group in results.zarr."""
+"""One recording's results as a dataset: the layout of a group in results.zarr."""
 
+import functools
 import json
 import platform
 from dataclasses import asdict
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from gpuvitals._recording import Recording
 from gpuvitals._version import __version__
 from gpuvitals.io._output import RESULTS_FORMAT_VERSION
+from gpuvitals.results._plain import Dataset, Variable
 from gpuvitals.signal._plan import Plan
 from gpuvitals.signal._tracks import ABSENT, STATES, Evidence, Track
 from gpuvitals.signal._variability import LOWEST_FRAME_RATE_HZ
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _PER_WINDOW = {
     "range_m": ("m", "range of the subject"),
@@ -44,21 +43,17 @@ _MAPS = {
 }
 
 
-def build_dataset(
-    recording: Recording, plan: Plan, evidence: Evidence, tracks: list[Track], backend: str
-) -> "xr.Dataset":
-    import xarray as xr
-
+def build_dataset(recording: Recording, plan: Plan, evidence: Evidence, tracks: list[Track], backend: str) -> Dataset:
     time_s = plan.window_time_s()
     coordinates: dict[str, Any] = {
-        "subject": np.arange(len(tracks)),
+        "subject": Variable(("subject",), np.arange(len(tracks))),
         "time_s": _variable("time_s", time_s, "s", "centre of the window, from the first frame"),
         "frame_time_s": _variable(
             "frame_time_s", plan.time_s(np.arange(plan.frames)), "s", "time from the first frame"
         ),
     }
     states = np.array(STATES, object)[np.stack([track.state for track in tracks])]
-    variables: dict[str, Any] = {"state": (("subject", "time_s"), states, {"long_name": ", ".join(STATES)})}
+    variables: dict[str, Any] = {"state": Variable(("subject", "time_s"), states, {"long_name": ", ".join(STATES)})}
     for axis, names in (("time_s", _PER_WINDOW), ("frame_time_s", _PER_FRAME)):
         for name, labels in names.items():
             values = np.stack([getattr(track, name) for track in tracks], dtype=np.float32)
@@ -66,7 +61,9 @@ def build_dataset(
     for name in tracks[0].cardiac:
         values = np.stack([track.cardiac[name] for track in tracks])
         variables[name] = _variable(("subject", "frame_time_s"), values, *_CARDIAC[name])
-    variables["beat_subject"] = ("beat", np.repeat(np.arange(len(tracks)), [len(t.beat_time_s) for t in tracks]))
+    variables["beat_subject"] = Variable(
+        ("beat",), np.repeat(np.arange(len(tracks)), [len(t.beat_time_s) for t in tracks])
+    )
     for name, labels in _PER_BEAT.items():
         variables[name] = _variable("beat", np.concatenate([getattr(track, name) for track in tracks]), *labels)
     if plan.bins > 1:
@@ -83,17 +80,22 @@ def build_dataset(
         "radar": recording.radar._describe(),
         "settings": asdict(plan.settings),
         "backend": backend,
-        "versions": {"gpuvitals": __version__, "python": platform.python_version()}
-        | {name: version(name) for name in ("numpy", "numba", "dask")},
+        "versions": _versions(),
         "assumptions": recording._assumptions,
         "warnings": [*recording.warnings, *plan.warnings, *_findings(plan, evidence, tracks)],
     }
     # Through JSON, so that the attributes are the same before and after saving.
-    return xr.Dataset(variables, coordinates, json.loads(json.dumps(attributes)))
+    return Dataset(variables | coordinates, json.loads(json.dumps(attributes)))
 
 
-def _variable(axes: str | tuple[str, ...], values: np.ndarray, units: str, meaning: str) -> tuple[Any, ...]:
-    return axes, values, {"units": units, "long_name": meaning}
+@functools.cache
+def _versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("numpy", "numba", "dask")}
+    return {"gpuvitals": __version__, "python": platform.python_version()} | libraries
+
+
+def _variable(axes: str | tuple[str, ...], values: np.ndarray, units: str, meaning: str) -> Variable:
+    return Variable((axes,) if isinstance(axes, str) else axes, values, {"units": units, "long_name": meaning})
 
 
 def _findings(plan: Plan, evidence: Evidence, tracks: list[Track]) -> list[str]:

@@ -1,15 +1,22 @@
 """The three tables, from the datasets of any number of recordings."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+import csv
+import io
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
 from gpuvitals.io._names import inert
+from gpuvitals.results._plain import Dataset, Variable
 from gpuvitals.signal._tracks import DECIMALS, STATES
 from gpuvitals.signal._variability import LOWEST_FRAME_RATE_HZ, Variability, variability
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Columns = dict[str, np.ndarray]
+Rows = list[dict[str, Any]]
 
 _RATES = ["recording", "subject", "time_s", "state", *DECIMALS]
 _BEATS = ["recording", "subject", "time_s", "interval_ms"]
@@ -32,40 +39,64 @@ _SUMMARY = [
 ]
 
 
-def rates_table(datasets: Mapping[str, xr.Dataset]) -> pd.DataFrame:
-    def rows(name: str, dataset: xr.Dataset) -> dict[str, Any]:
-        subjects, windows = dataset["state"].shape
-        return {
-            "recording": name,
-            "subject": np.repeat(dataset["subject"].values, windows),
-            "time_s": np.tile(_rounded(dataset["time_s"], 3), subjects),
-            "state": dataset["state"].values.ravel(),
-        } | {column: _rounded(dataset[column], decimals) for column, decimals in DECIMALS.items()}
-
-    return _joined([rows(*item) for item in datasets.items()], _RATES)
+def _rates(dataset: Dataset) -> Columns:
+    subjects, windows = dataset["state"].values.shape
+    return {
+        "subject": np.repeat(dataset["subject"].values, windows),
+        "time_s": np.tile(_rounded(dataset["time_s"], 3), subjects),
+        "state": dataset["state"].values.ravel(),
+    } | {column: _rounded(dataset[column], decimals) for column, decimals in DECIMALS.items()}
 
 
-def beats_table(datasets: Mapping[str, xr.Dataset]) -> pd.DataFrame:
-    def rows(name: str, dataset: xr.Dataset) -> dict[str, Any]:
-        return {
-            "recording": name,
-            "subject": dataset["beat_subject"].values,
-            "time_s": _rounded(dataset["beat_time_s"], 4),
-            "interval_ms": _rounded(dataset["beat_interval_ms"], 1),
-        }
-
-    return _joined([rows(*item) for item in datasets.items()], _BEATS)
+def _beats(dataset: Dataset) -> Columns:
+    return {
+        "subject": dataset["beat_subject"].values,
+        "time_s": _rounded(dataset["beat_time_s"], 4),
+        "interval_ms": _rounded(dataset["beat_interval_ms"], 1),
+    }
 
 
-LONG_TABLES = {"rates.csv": rates_table, "beats.csv": beats_table}
+LONG_TABLES: dict[str, tuple[list[str], Callable[[Dataset], Columns]]] = {
+    "rates.csv": (_RATES, _rates),
+    "beats.csv": (_BEATS, _beats),
+}
 
 
-def summary_rows(dataset: xr.Dataset) -> list[dict[str, Any]]:
+def long_table(file: str, datasets: Iterable[tuple[str, Dataset]]) -> "pd.DataFrame":
+    import pandas as pd
+
+    heading, columns = LONG_TABLES[file]
+    parts = [pd.DataFrame({"recording": name} | columns(dataset), columns=heading) for name, dataset in datasets]
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=heading)
+
+
+def long_lines(file: str, name: str, dataset: Dataset) -> str:
+    """One recording's, without the heading."""
+    columns = [_texts(values) for values in LONG_TABLES[file][1](dataset).values()]
+    lead = csv_lines([[name, ""]]).removesuffix("\n")
+    return "".join([f"{lead}{cells}\n" for cells in map(",".join, zip(*columns, strict=True))])
+
+
+def _texts(values: np.ndarray) -> list[str]:
+    """Rounded values repeat, so each is spelt once."""
+    if values.dtype.kind not in "fi":
+        return values.tolist()
+    distinct, place = np.unique(values, return_inverse=True)
+    return np.array([repr(value) if value == value else "" for value in distinct.tolist()], object)[place].tolist()
+
+
+def csv_lines(rows: Iterable[Iterable[Any]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue().encode(errors="replace").decode()
+
+
+def summary_rows(dataset: Dataset) -> Rows:
     return [{"subject": subject} | _summarise(dataset, subject) for subject in range(dataset.sizes["subject"])]
 
 
-def summary_table(recordings: Iterable[tuple[str, list[dict[str, Any]] | str, Mapping[str, str]]]) -> pd.DataFrame:
-    """From each recording's name, its rows or its error, and its cells of a study table."""
+def study_rows(recordings: Iterable[tuple[str, Rows | str, Mapping[str, str]]]) -> tuple[list[str], Rows]:
+    """The summary's heading and rows, from each recording's name, its rows or error, and its cells of a study table."""
     rows = []
     own_columns: dict[str, None] = {}
     for name, found, cells in recordings:
@@ -73,16 +104,21 @@ def summary_table(recordings: Iterable[tuple[str, list[dict[str, Any]] | str, Ma
         own_columns |= dict.fromkeys(own)
         for row in [{"status": "failed", "error": found}] if isinstance(found, str) else found:
             rows.append({"recording": name} | row | {column: cell or None for column, cell in own.items()})
-    return pd.DataFrame(rows, columns=[*_SUMMARY, *own_columns]).astype({"subject": "Int64", "beats": "Int64"})
+    return [*_SUMMARY, *own_columns], rows
 
 
-def as_csv(table: pd.DataFrame, *, header: bool = True, guard_text: bool = False) -> str:
-    if guard_text:
-        table = table.astype(object).map(inert).rename(columns=inert)
-    return table.to_csv(index=False, header=header, lineterminator="\n").encode(errors="replace").decode()
+def summary_table(heading: list[str], rows: Rows) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(rows, columns=heading).astype({"subject": "Int64", "beats": "Int64"})
 
 
-def _summarise(dataset: xr.Dataset, subject: int) -> dict[str, Any]:
+def summary_csv(heading: list[str], rows: Rows) -> str:
+    lines: list[list[Any]] = [heading, *([row.get(column) for column in heading] for row in rows)]
+    return csv_lines([inert(cell) if cell == cell else None for cell in line] for line in lines)
+
+
+def _summarise(dataset: Dataset, subject: int) -> dict[str, Any]:
     row = {"status": "ok", "duration_s": round(dataset.attrs["duration_s"], 3)}
     for column in ("range_m", "angle_deg", "breathing_per_min", "heart_bpm"):
         values = dataset[column].values[subject]
@@ -98,11 +134,5 @@ def _summarise(dataset: xr.Dataset, subject: int) -> dict[str, Any]:
     return row | {"warnings": " ".join(dataset.attrs["warnings"]) or None}
 
 
-def _rounded(variable: xr.DataArray, decimals: int) -> np.ndarray:
-    return variable.values.ravel().astype(np.float64).round(decimals)
-
-
-def _joined(parts: list[dict[str, Any]], columns: list[str]) -> pd.DataFrame:
-    if not parts:
-        return pd.DataFrame(columns=columns)
-    return pd.concat([pd.DataFrame(part, columns=columns) for part in parts], ignore_index=True)
+def _rounded(variable: Variable, decimals: int) -> np.ndarray:
+    return variable.values.ravel().astype(np.float64).round(decimals) + 0.0

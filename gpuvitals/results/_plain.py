@@ -1,0 +1,57 @@
+"""The part of xarray's Dataset that writing results needs. Importing xarray takes longer than a short recording."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True)
+class Variable:
+    dims: tuple[str, ...]
+    values: np.ndarray
+    attrs: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Dataset:
+    variables: dict[str, Variable]
+    """One that is named as its only axis is that axis's coordinate."""
+    attrs: dict[str, Any]
+
+    def __getitem__(self, name: str) -> Variable:
+        return self.variables[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.variables
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return {
+            dim: size for one in self.variables.values() for dim, size in zip(one.dims, one.values.shape, strict=True)
+        }
+
+    def isel(self, *, subject: int) -> "Dataset":
+        own = {
+            name: Variable(one.dims[1:], one.values[subject], one.attrs)
+            for name, one in self.variables.items()
+            if one.dims[0] == "subject"
+        }
+        return Dataset(self.variables | own, self.attrs)
+
+    def to_xarray(self) -> "xr.Dataset":
+        import xarray as xr
+
+        return xr.Dataset(
+            {name: (one.dims, one.values, one.attrs) for name, one in self.variables.items()}, attrs=self.attrs
+        )
+
+
+def plain(dataset: "xr.Dataset") -> Dataset:
+    variables = {
+        str(name): Variable(tuple(map(str, one.dims)), one.values, one.attrs) for name, one in dataset.variables.items()
+    }
+    return Dataset(variables, dataset.attrs)
