@@ -5,7 +5,6 @@ import platform
 import shutil
 import subprocess
 import sys
-import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -42,4 +41,9 @@ def run_python(
 
 
 def machine() -> str:
-    return f"{processor()}, Python {platform.python_version()}, {time.strftime('%Y-%m-%d')}"
+    return f"{processor()}, Python {platform.python_version()}"
+
+
+def verdicts(targets: dict[str, bool]) -> bool:
+    print("", *(f"{'met' if met else 'MISSED'}: {target}" for target, met in targets.items()), sep="\n")
+    return all(targets.values())

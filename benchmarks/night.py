@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 import pandas as pd
-from measure import machine, run_python
+from measure import machine, run_python, verdicts
 
 from gpuvitals import simulate
 
@@ -79,8 +79,7 @@ def main(folder: Path, hours: float, script_minutes: float) -> bool:
         f"peak memory under {MOST_BYTES / 1e9:g} GB": peaks["gpuvitals"] < MOST_BYTES,
         f"under {MOST_GROWTH}× the memory for 4× the length (it took {growth:.2f}×)": growth < MOST_GROWTH,
     }
-    print("", *(f"{'met' if met else 'MISSED'}: {target}" for target, met in targets.items()), sep="\n")
-    return all(targets.values())
+    return verdicts(targets)
 
 
 if __name__ == "__main__":

@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import psutil
+from measure import machine
 
 from gpuvitals._settings import Settings
-from gpuvitals.bench._hardware import hardware
 from gpuvitals.hw._demo import demo_rooms
 from gpuvitals.monitor._watch import watching
 from gpuvitals.monitor.web._server import serving
@@ -80,7 +80,7 @@ def row(rooms: int, scheduler: str, measured_s: float) -> bool:
 
 
 if __name__ == "__main__":
-    print(hardware())
+    print(machine())
     print("| Rooms | `--scheduler` | Measured | Results/s | Losses | Delay: median / 99% | Cores | Memory |")
     print("|---|---|---|---|---|---|---|---|")
     met = row(TARGET_ROOMS, "threads", 60 * float(sys.argv[1] if len(sys.argv) > 1 else 10))

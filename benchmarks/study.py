@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 import pandas as pd
-from measure import machine, run_python
+from measure import machine, run_python, verdicts
 
 from gpuvitals import simulate
 from gpuvitals._settings import Settings
@@ -67,8 +67,7 @@ def main() -> bool:
         bench = Bench(Path(scratch), Settings(), "cpu", client)
         bench.warm_up()
         targets = scaling(bench) | growth(bench)
-    print("", *(f"{'met' if met else 'MISSED'}: {target}" for target, met in targets.items()), sep="\n")
-    return all(targets.values())
+    return verdicts(targets)
 
 
 if __name__ == "__main__":
