@@ -9,7 +9,7 @@ from gpuvitals.kernels._packing import Packing
 from gpuvitals.kernels.cpu._buffers import padded, read_only, scratch
 from gpuvitals.kernels.cpu._fft import bit_reversal, butterflies, twiddles
 from gpuvitals.kernels.cpu._jit import helper, inlined, kernel
-from gpuvitals.kernels.cpu._simd import LANES, load, splat, store, store_pairs, transpose
+from gpuvitals.kernels.cpu._simd import LANES, load, prefetch, splat, store, store_pairs, transpose
 
 
 def range_fft(words: np.ndarray, packing: Packing, fft: RangeFft, profiles: np.ndarray, at: int) -> None:
@@ -86,6 +86,9 @@ def _emit(real: float, imag: float, turn: complex, out: np.ndarray, index: int, 
     real, imag = real * turn.real - imag * turn.imag, real * turn.imag + imag * turn.real
     if count >= LANES:
         store_pairs(out, index, real, imag)
+        # The hardware follows a few streams, and each cell is one.
+        for ahead in range(4 * LANES, 6 * LANES, 16):
+            prefetch(out, index + ahead)
     else:
         store_pairs(spare, 0, real, imag)
         for part in range(2 * count):

@@ -10,7 +10,7 @@ from gpuvitals.kernels.cpu._eigenvalues import eigenvalues
 from gpuvitals.kernels.cpu._jit import helper, kernel
 from gpuvitals.kernels.cpu._linear import GROUP, dot
 from gpuvitals.kernels.cpu._simd import LANES, load, splat, store, total, widen
-from gpuvitals.kernels.cpu._subspace import leading_vectors
+from gpuvitals.kernels.cpu._subspace import diagonalise, leading_vectors, tridiagonalise
 
 
 def state_space(series: np.ndarray, order: int) -> Modes:
@@ -22,17 +22,11 @@ def state_space(series: np.ndarray, order: int) -> Modes:
     starts[:, :size] = seeds(samples, order)
     poles, amplitudes = np.zeros((2, count, order), np.complex128)
     reconstruction = np.zeros(series.shape, np.float32)
-    subspace = (
-        starts,
-        scratch(size + 1, width),
-        scratch(steps + 1, width),
-        scratch(2, steps, dtype=np.float64),
-        scratch(steps, padded(steps)),
-        scratch(steps + 1),
-        scratch(rank + 1, width),
-    )
+    lanczos = starts, scratch(size + 1, width), scratch(2, steps, dtype=np.float64), scratch(steps + 1)
+    subspace = scratch(LANES, steps + 1, width), scratch(steps, steps, LANES), scratch(rank + 1, width)
     small, powers = scratch(rank + 2, rank + 2, dtype=np.float64), scratch(rank + 2, padded(samples), dtype=np.float64)
-    _fit(series, poles, amplitudes, reconstruction, scratch(samples + width + LANES), subspace, small, powers)
+    rooms = scratch(samples + width + LANES), (*lanczos, scratch(2, steps, LANES)), subspace, small, powers
+    _fit(series, poles, amplitudes, reconstruction, *rooms)
     return Modes(poles, amplitudes, reconstruction)
 
 
@@ -113,6 +107,47 @@ def _solve(powers: np.ndarray, rank: int, poles: np.ndarray, a: np.ndarray) -> N
         a[i, rank] /= a[i, i]
 
 
+@helper
+def _weigh(
+    series: np.ndarray,
+    poles: np.ndarray,
+    rank: int,
+    amplitudes: np.ndarray,
+    reconstruction: np.ndarray,
+    a: np.ndarray,
+    powers: np.ndarray,
+) -> None:
+    samples, width = len(series), powers.shape[1]
+    _raise(poles, rank, samples, powers)
+    for n in range(width):
+        powers[rank, n] = series[n] if n < samples else 0
+    _solve(powers, rank, poles, a)
+    for k in range(rank):
+        if poles[k].imag > 0:
+            amplitudes[k] = complex(a[k, rank] / 2, -a[k + 1, rank] / 2)
+            amplitudes[k + 1] = amplitudes[k].conjugate()
+        elif poles[k].imag == 0:
+            amplitudes[k] = a[k, rank]
+    for n in range(0, width, LANES):
+        fitted = widen(splat(0))
+        for k in range(rank):
+            fitted += a[k, rank] * load(powers, k * width + n)
+        store(powers, rank * width + n, fitted)
+    for n in range(samples):
+        reconstruction[n] = powers[rank, n]
+
+
+@helper
+def _scale(series: np.ndarray, x: np.ndarray) -> bool:
+    """To a peak of 1, unless there is nothing to fit."""
+    peak = np.float32(0)
+    for n in range(len(series)):
+        peak = max(peak, abs(series[n]))
+    for n in range(len(series)):
+        x[n] = series[n] * (1 / np.float64(peak))
+    return 0 < peak < np.inf
+
+
 @kernel
 def _fit(
     series: np.ndarray,
@@ -120,40 +155,24 @@ def _fit(
     amplitudes: np.ndarray,
     reconstruction: np.ndarray,
     x: np.ndarray,
+    lanczos: tuple[np.ndarray, ...],
     subspace: tuple[np.ndarray, ...],
     a: np.ndarray,
     powers: np.ndarray,
 ) -> None:
-    starts, gram, basis, band, turns, weights, vectors = subspace
-    samples, width = series.shape[1], powers.shape[1]
-    for row in range(len(series)):
-        peak = 0.0
-        for n in range(samples):
-            peak = max(peak, abs(series[row, n]))
-        if not 0 < peak < np.inf:
-            continue
-        for n in range(samples):
-            x[n] = series[row, n] * (1 / peak)
-
-        rank = leading_vectors(x, samples // 2, starts, gram, basis, band, turns, weights, vectors)
-        _transition(vectors, rank, len(gram) - 1, a)
-        eigenvalues(a, rank, poles[row])
-        rank = _keep_bounded(poles[row], rank, samples)
-
-        _raise(poles[row], rank, samples, powers)
-        for n in range(width):
-            powers[rank, n] = series[row, n] if n < samples else 0
-        _solve(powers, rank, poles[row], a)
-        for k in range(rank):
-            if poles[row, k].imag > 0:
-                amplitudes[row, k] = complex(a[k, rank] / 2, -a[k + 1, rank] / 2)
-                amplitudes[row, k + 1] = amplitudes[row, k].conjugate()
-            elif poles[row, k].imag == 0:
-                amplitudes[row, k] = a[k, rank]
-        for n in range(0, width, LANES):
-            fitted = widen(splat(0))
-            for k in range(rank):
-                fitted += a[k, rank] * load(powers, k * width + n)
-            store(powers, rank * width + n, fitted)
-        for n in range(samples):
-            reconstruction[row, n] = powers[rank, n]
+    _, gram, _, weights, bands = lanczos
+    bases, turns, vectors = subspace
+    samples = series.shape[1]
+    for first in range(0, len(series), LANES):
+        for k in range(0, bands.size, LANES):
+            store(bands, k, splat(0))
+        for lane in range(min(LANES, len(series) - first)):
+            if _scale(series[first + lane], x):
+                tridiagonalise(x, samples // 2, lanczos, bases[lane], lane)
+        diagonalise(bands, turns)
+        for row in range(first, min(first + LANES, len(series))):
+            rank = leading_vectors(bands[0], turns, row - first, bases[row - first], weights, vectors)
+            _transition(vectors, rank, len(gram) - 1, a)
+            eigenvalues(a, rank, poles[row])
+            rank = _keep_bounded(poles[row], rank, samples)
+            _weigh(series[row], poles[row], rank, amplitudes[row], reconstruction[row], a, powers)

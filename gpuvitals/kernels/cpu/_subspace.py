@@ -10,9 +10,9 @@ import numpy as np
 from gpuvitals.kernels._constants import SINGULAR_FLOOR
 from gpuvitals.kernels.cpu._jit import helper
 from gpuvitals.kernels.cpu._linear import combine, dot
-from gpuvitals.kernels.cpu._simd import LANES, load, splat, store
+from gpuvitals.kernels.cpu._simd import LANES, copysign, fabs, load, splat, sqrt, store, total, where_less
 
-_EPSILON = 6e-8
+_EPSILON, _NOTHING = 6e-8, 1e-18
 
 
 @helper
@@ -81,66 +81,75 @@ def _lanczos(
 
 
 @helper
-def _diagonalise(band: np.ndarray, trace: float, turns: np.ndarray) -> None:
-    """Implicit QL: the eigenvalues replace band[0], and their vectors become the rows of `turns`."""
-    size, width = turns.shape
-    d, e = band[0], band[1]
-    for row in range(size):
-        for k in range(0, width, LANES):
-            store(turns, row * width + k, splat(0))
-        turns[row, row] = 1
-    e[size - 1] = 0
-    for low in range(size):
+def tridiagonalise(x: np.ndarray, columns: int, room: tuple[np.ndarray, ...], basis: np.ndarray, lane: int) -> None:
+    """Leaves one series' matrix, over its trace, in a lane of `bands`."""
+    seeds, gram, band, weights, bands = room
+    trace = _gram(x, columns, gram)
+    _lanczos(gram, trace, seeds, basis, band, weights)
+    for k in range(band.shape[1]):
+        bands[0, k, lane], bands[1, k, lane] = band[0, k] / trace, band[1, k] / trace
+
+
+@helper
+def diagonalise(bands: np.ndarray, turns: np.ndarray) -> None:
+    """Implicit QL, with a matrix in each lane, since one rotation must wait for the last.
+
+    The eigenvalues replace bands[0], and their vectors become the rows of `turns`. A lane that is done stands still.
+    """
+    size = len(turns)
+    d, e, row = bands[0], bands[1], size * LANES
+    for k in range(size * size):
+        store(turns, k * LANES, splat(k % (size + 1) == 0))
+    for low in range(size - 1):
         for _ in range(30):
-            high = low
-            while abs(e[high]) > _EPSILON * trace:
-                high += 1
-            if high == low:
+            high, last = splat(size - 1), load(d, (size - 1) * LANES)
+            for i in range(size - 2, low - 1, -1):
+                beside = fabs(load(e, i * LANES))
+                high = where_less(beside, _EPSILON, i, high)
+                last = where_less(beside, _EPSILON, load(d, i * LANES), last)
+            if total(high) == low * LANES:
                 break
-            g = (d[low + 1] - d[low]) / (2 * e[low])
-            g = d[high] - d[low] + e[low] / (g + math.copysign(math.sqrt(g * g + 1), g))
-            s, c, p = 1.0, 1.0, 0.0
-            for i in range(high - 1, low - 1, -1):
-                f, b = s * e[i], c * e[i]
-                r = math.sqrt(f * f + g * g) + 1e-300
-                e[i + 1], s, c, g = r, f / r, g / r, d[i + 1] - p
-                r = (d[i] - g) * s + 2 * c * b
-                p = s * r
-                d[i + 1], g = g + p, c * r - b
-                for k in range(i * width, (i + 1) * width, LANES):
-                    upper, lower = load(turns, k), load(turns, k + width)
-                    store(turns, k, c * upper - s * lower)
-                    store(turns, k + width, s * upper + c * lower)
-            d[low], e[low], e[high] = d[low] - p, g, 0
+            first, beside = load(d, low * LANES), where_less(high, low + 1, 1, load(e, low * LANES))
+            g = (load(d, (low + 1) * LANES) - first) / (2 * beside)
+            g = last - first + beside / (g + copysign(sqrt(g * g + 1), g))
+            s, c, p = splat(1), splat(1), splat(0)
+            for i in range(size - 2, low - 1, -1):
+                at, idle = i * LANES, high - 0.5 - i
+                f, b = s * load(e, at), c * load(e, at)
+                length = sqrt(f * f + g * g)
+                sine, cosine = where_less(length, _NOTHING, 0, f / length), where_less(length, _NOTHING, 1, g / length)
+                shifted = load(d, at + LANES) - p
+                r = (load(d, at) - shifted) * sine + 2 * cosine * b
+                store(e, at + LANES, where_less(idle, 0, load(e, at + LANES), where_less(idle, 1, 0, length)))
+                store(d, at + LANES, where_less(idle, 0, shifted, shifted + sine * r))
+                s, c = where_less(idle, 0, 1, sine), where_less(idle, 0, 1, cosine)
+                p, g = where_less(idle, 0, 0, sine * r), where_less(idle, 0, g, cosine * r - b)
+                sine = where_less(idle, 0, 0, sine)
+                for k in range(i * row, (i + 1) * row, LANES):
+                    upper, lower = load(turns, k), load(turns, k + row)
+                    store(turns, k, c * upper - sine * lower)
+                    store(turns, k + row, sine * upper + c * lower)
+            store(d, low * LANES, first - p)
+            store(e, low * LANES, where_less(high, low + 1, load(e, low * LANES), g))
 
 
 @helper
 def leading_vectors(
-    x: np.ndarray,
-    columns: int,
-    seeds: np.ndarray,
-    gram: np.ndarray,
-    basis: np.ndarray,
-    band: np.ndarray,
-    turns: np.ndarray,
-    weights: np.ndarray,
-    vectors: np.ndarray,
+    values: np.ndarray, turns: np.ndarray, lane: int, basis: np.ndarray, weights: np.ndarray, vectors: np.ndarray
 ) -> int:
     """Fill the rows of `vectors` but the last, as far as the rank allows, and return how many were filled."""
-    trace = _gram(x, columns, gram)
-    _lanczos(gram, trace, seeds, basis, band, weights)
-    _diagonalise(band, trace, turns)
     floor = 0.0
     for rank in range(len(vectors) - 1):
-        best = 0
+        best, largest = 0, values[0, lane]
         for k in range(len(turns)):
-            if band[0, k] > band[0, best]:
-                best = k
-        if not band[0, best] > floor:
+            best, largest = k if values[k, lane] > largest else best, max(largest, values[k, lane])
+        if not largest > floor:
             return rank
-        floor = max(floor, SINGULAR_FLOOR * SINGULAR_FLOOR * band[0, best])
-        band[0, best] = -1
+        floor = max(floor, SINGULAR_FLOOR * SINGULAR_FLOOR * largest)
+        values[best, lane] = -1
+        for k in range(len(turns)):
+            weights[k] = turns[best, k, lane]
         for k in range(0, vectors.shape[1], LANES):
             store(vectors, rank * vectors.shape[1] + k, splat(0))
-        combine(turns[best], len(turns), basis, vectors[rank])
+        combine(weights, len(turns), basis, vectors[rank])
     return len(vectors) - 1
