@@ -18,14 +18,17 @@ buffer = bytearray(1 << 20)
 with open(sys.argv[1], "rb", buffering=0) as file:
     while file.readinto(buffer): pass
 """
+# The store's two codecs. A sound chunk with its checksum always sums to that number.
 DECODE = """
-import pathlib, sys, numpy
+import pathlib, sys, numpy, google_crc32c
 from concurrent.futures import ThreadPoolExecutor
 from numcodecs import blosc
 blosc.use_threads = False
 def decode(files):
     out = numpy.empty(8 << 20, numpy.uint8)
-    for file in files: blosc.decompress(file.read_bytes(), out)
+    for file in files:
+        assert google_crc32c.value(chunk := file.read_bytes()) == 0x48674BC7
+        blosc.decompress(chunk, out)
 files, threads = [f for f in pathlib.Path(sys.argv[1], "samples/c").rglob("*") if f.is_file()], int(sys.argv[2])
 list(ThreadPoolExecutor(threads).map(decode, [files[n::threads] for n in range(threads)]))
 """

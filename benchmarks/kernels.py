@@ -171,9 +171,8 @@ def against_limits(z: np.ndarray) -> None:
     for name, (call, units, unit, unit_bytes, operations) in rows.items():
         unit_s = best_s(call) / units
         shown = f"{1e6 * unit_s:.1f} µs" if unit_s > 1e-6 else f"{1e9 * unit_s:.3g} ns"
-        print(
-            f"| {name} | {unit} | {shown} | {unit_bytes / unit_s / bytes_per_s:.0%} | {operations / unit_s / flops:.0%} |"
-        )
+        memory, arithmetic = unit_bytes / unit_s / bytes_per_s, operations / unit_s / flops
+        print(f"| {name} | {unit} | {shown} | {memory:.0%} | {arithmetic:.0%} |")
 
 
 def main() -> bool:

@@ -20,9 +20,9 @@ class Cost(NamedTuple):
 _LAUNCHER = """
 import resource, subprocess, sys, time
 began = time.perf_counter()
-status = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
+done = subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
 print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
-sys.exit(status)
+sys.exit(done.stderr if done.returncode else 0)
 """
 
 

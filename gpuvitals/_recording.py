@@ -76,6 +76,11 @@ class Recording:
         _, chirps, channels, samples = self.shape
         return chirps * channels * samples * (1 + self._is_complex) * self._source.dtype.itemsize
 
+    @property
+    def _chunk_frames(self) -> int:
+        """Reads are cheapest from one multiple of this to another."""
+        return getattr(self._source, "chunk_frames", 1)
+
     def read(self, start: int = 0, stop: int | None = None) -> np.ndarray:
         """Decode frames as a slice would pick them: complex for I/Q radars, else the file's own type."""
         start, stop, _ = slice(start, stop).indices(self._source.frames)

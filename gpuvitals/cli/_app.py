@@ -1,5 +1,7 @@
 """The commands and their options. What a command needs is imported when it runs, so that help is quick."""
 
+import atexit
+import gc
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -32,6 +34,8 @@ from gpuvitals.cli._options import (
     Workers,
 )
 from gpuvitals.cli._replay import replay
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -268,6 +272,9 @@ def doctor(
 
 
 def main() -> None:
+    # Imports make objects that never die, and searching them again and again takes a tenth of a short run.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="gpuvitals", max_content_width=120)
     except InputError as error:

@@ -82,7 +82,9 @@ def analyse(recording: Recording, plan: Plan, backend: str, windows: range) -> A
 def _gather(recording: Recording, plan: Plan, kernels: Kernels, windows: range, watch: Stopwatch) -> Evidence:
     def attempt() -> Evidence:
         with watch("profiles"):
-            block = load_block(plan, kernels, recording._source.read, windows, recording._frame_bytes)
+            block = load_block(
+                plan, kernels, recording._source.read, windows, recording._frame_bytes, recording._chunk_frames
+            )
         with watch("evidence"):
             return _stages.gather(block)
 

@@ -12,10 +12,10 @@ import numpy as np
 from gpuvitals._errors import InputError
 from gpuvitals._recording import Frames, Recording
 from gpuvitals.io._description import Description, overridden
-from gpuvitals.io._files import reading
+from gpuvitals.io._files import map_bytes, reading, size_bytes
 from gpuvitals.io._limits import check_chunks, check_cube
 from gpuvitals.io._options import Options
-from gpuvitals.io._place import Place, place
+from gpuvitals.io._place import LocalPlace, Place, place
 from gpuvitals.io._radar_toml import AXES, radar_from_keys
 from gpuvitals.kernels._packing import Packing
 
@@ -24,6 +24,7 @@ FORMAT_VERSION = 1
 METADATA = "zarr.json"
 
 _CHECKSUM_BYTES = 4
+_MAPPED_BYTES = 1 << 20
 _AGAIN = "Delete it and ingest the capture again."
 
 
@@ -53,7 +54,7 @@ class _StoredArray:
         from numcodecs import blosc  # type: ignore[import-untyped]
 
         key = "/".join([self.name, "c", str(number), *"0" * (len(self.shape) - 1)])
-        data = _fetch(self.store, key)
+        data = self._stored(key, out.nbytes)
         if data is None:
             raise self._bad_chunk(number, key, "is missing")
         packed = np.frombuffer(data, np.uint8)[:-_CHECKSUM_BYTES]
@@ -66,6 +67,13 @@ class _StoredArray:
             blosc.decompress(packed, out)
         except RuntimeError:
             raise self._bad_chunk(number, key, "cannot be decompressed") from None
+
+    def _stored(self, key: str, decoded_bytes: int) -> bytes | memoryview | None:
+        """Copying a large chunk out of the page cache would take a third as long as decoding it."""
+        file = self.store / key
+        if isinstance(file, LocalPlace) and decoded_bytes >= _MAPPED_BYTES and file.path.is_file():
+            return map_bytes(file.path, 0, size_bytes(file.path)).data
+        return _fetch(self.store, key)
 
     def _bad_chunk(self, number: int, key: str, fault: str) -> InputError:
         first, last = number * self.chunk_frames, min((number + 1) * self.chunk_frames, self.shape[0]) - 1
@@ -88,6 +96,10 @@ class StoreSource:
     @property
     def frames(self) -> int:
         return self.samples.shape[0]
+
+    @property
+    def chunk_frames(self) -> int:
+        return self.samples.chunk_frames
 
     @property
     def chirps(self) -> int:

@@ -17,6 +17,8 @@ from gpuvitals.io._radar_toml import AXES
 from gpuvitals.io._store import FORMAT, FORMAT_VERSION
 
 CHUNK_BYTES = 4 << 20
+_VECTOR_FRAMES = 16
+"""The range kernels take this many at once."""
 
 
 @dataclass(frozen=True)
@@ -107,9 +109,11 @@ def _writer(group: Any, recording: Recording) -> StoreWriter:
     from zarr.codecs import BloscCodec, BytesCodec, Crc32cCodec
 
     frames = recording.shape[0]
-    # Equal chunks, because zarr pads the last one to full size.
+    # Nearly equal chunks, because zarr pads the last one to full size.
     chunks = -(-frames // max(1, CHUNK_BYTES // recording._frame_bytes))
     chunk_frames = -(-frames // chunks)
+    if chunks > 1 and chunk_frames > _VECTOR_FRAMES:
+        chunk_frames -= chunk_frames % _VECTOR_FRAMES
 
     def create(name: str, shape: tuple[int, ...], dtype: np.dtype) -> Any:
         return group.create_array(

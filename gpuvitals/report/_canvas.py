@@ -38,8 +38,16 @@ class Picture:
     alt: str
 
     def png(self, dpi: int) -> bytes:
-        file = io.BytesIO()
-        self.figure.savefig(file, format="png", dpi=dpi, facecolor="white", metadata={"Software": None})
+        """`savefig` takes half as long again, for a file that is hardly smaller."""
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+        from PIL import Image
+
+        self.figure.set(dpi=dpi, facecolor="white")
+        canvas, file = FigureCanvasAgg(self.figure), io.BytesIO()
+        canvas.draw()
+        Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(
+            file, "png", compress_level=3, dpi=(dpi, dpi)
+        )
         return file.getvalue()
 
 

@@ -10,6 +10,7 @@ from gpuvitals.signal._ranging import Ranging
 from gpuvitals.signal._steps import Read, whole_sweeps
 
 _PIECE_BYTES = 16 << 20
+_VECTOR_FRAMES = 16
 _MOST_BRIDGED = 0.3
 """A window with a greater share of interpolated frames is a gap."""
 
@@ -49,34 +50,48 @@ class Block:
         return np.where(column < width, self.kernels.fetch(values, row * width + np.minimum(column, width - 1)), np.nan)
 
 
-def load_block(plan: Plan, kernels: Kernels, read: Read, numbers: range, frame_bytes: int) -> Block:
+def load_block(
+    plan: Plan, kernels: Kernels, read: Read, numbers: range, frame_bytes: int, chunk_frames: int = 1
+) -> Block:
     starts = plan.starts(np.array(numbers))
     first = max(int(starts[0]) - plan.margin_frames, 0)
     stop = min(int(starts[-1]) + plan.window_frames + plan.margin_frames, plan.frames)
     if numbers.stop == plan.windows:
         stop = plan.frames
     span = range(first, stop)
-    profiles, valid = range_profiles(plan.ranging, kernels, read, span, plan.frames, plan.group, frame_bytes)
+    profiles, valid = range_profiles(
+        plan.ranging, kernels, read, span, plan.frames, plan.group, frame_bytes, chunk_frames
+    )
     lost = bridge(kernels, profiles, valid, round(LONGEST_BRIDGE_S * plan.frame_rate_hz))
     windows = Windows(starts - first, plan.window_frames, first)
     return Block(plan, kernels, np.array(numbers), windows, profiles, valid, lost)
 
 
 def range_profiles(
-    ranging: Ranging, kernels: Kernels, read: Read, span: range, frames: int, group: int, frame_bytes: int
+    ranging: Ranging,
+    kernels: Kernels,
+    read: Read,
+    span: range,
+    frames: int,
+    group: int,
+    frame_bytes: int,
+    chunk_frames: int = 1,
 ) -> tuple[Resident, np.ndarray]:
     """The profiles of a span of all `frames`, each the sum of `group` recorded ones, and which of them are valid."""
     if ranging.steps is not None:
         # Recovery holds several copies of the joined sweeps.
         frame_bytes = max(frame_bytes, 64 * ranging.packing.i.size)
     # Raw frames can be many times the size of their profiles, so they pass through in pieces.
-    piece = max(_PIECE_BYTES // (frame_bytes * group * 8), 1) * 8
+    piece = max(_PIECE_BYTES // (frame_bytes * group * _VECTOR_FRAMES), 1) * _VECTOR_FRAMES
+    if chunk_frames > 1 and chunk_frames % group == 0 and chunk_frames <= piece * group:
+        piece = chunk_frames // group
     if ranging.steps is not None:
         read = whole_sweeps(ranging.steps, kernels, read, frames * group, piece * group)
     profiles = kernels.new_profiles(len(ranging.packing.i) * len(ranging.range_m), len(span))
     valid = np.empty(len(span), bool)
-    for at in range(0, len(span), piece):
-        count = min(piece, len(span) - at)
+    for first in range(-(span.start % piece), len(span), piece):
+        at = max(first, 0)
+        count = min(first + piece, len(span)) - at
         words, flags = read(span[at] * group, (span[at] + count) * group)
         valid[at : at + count] = flags.reshape(count, -1).all(axis=1)
         _transform(ranging, kernels, words.reshape(count, -1, words.shape[2]), profiles, at)

@@ -71,3 +71,14 @@ def test_bridge_interpolates_or_marks_as_lost(kernels):
     kernels.bridge(profiles, np.array([2, 3, 7]), np.array([1, 1, -1]), np.array([4, 4, -1]))
     z[:, 7] = 0
     np.testing.assert_allclose(kernels.fetch(profiles), z, rtol=1e-6)
+
+
+def test_profiles_that_are_still_looked_into_are_not_handed_out_again(kernels):
+    first = kernels.new_profiles(3, 40)
+    kernels.bridge(first, np.arange(40), np.full(40, -1), np.zeros(40, np.int64))
+    kept = kernels.fetch(first)[1:, ::2].real
+    del first
+    second = kernels.new_profiles(3, 40)
+    words = np.ones((40, 1, 6), np.int16)
+    kernels.range_filter(words, Packing.plain(3, 1, is_complex=True), RangeFilter(np.ones(1), 1, np.ones(1)), second, 0)
+    assert kernels.fetch(second).all() and not kept.any()

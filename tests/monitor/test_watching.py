@@ -85,6 +85,7 @@ def test_a_finite_stream_ends_the_command_and_a_later_one_appends(tmp_path, caps
     with (out / "rates.csv").open("a") as file:
         file.write("cot,0,23.5,o")
     assert run(capsys, "monitor", rooms, "--out", out).status == 0
+    assert run(capsys, "process", rooms, "--out", out).err.startswith(f"error: {out} holds rates.csv, but no results")
     rates = logged(out)
     assert rates.groupby("recording").size().to_dict() == {"cot": 16, "cot~2": 16}
     np.testing.assert_allclose(rates.breathing_per_min, 18, atol=0.3)

@@ -1,10 +1,27 @@
 import math
+import threading
+import weakref
 
 import numpy as np
 
 from gpuvitals.kernels.cpu._simd import LANES
 
 _CACHE_LINE_BYTES = 64
+_spare = threading.local()
+
+
+def new_profiles(cells: int, frames: int) -> np.ndarray:
+    """A thread's last room serves again once nothing looks into it. Fresh pages would cost as much as the FFT."""
+    size_bytes, room = 8 * cells * frames, getattr(_spare, "room", None)
+    if room is None or len(room) < size_bytes or _spare.lent() is not None:
+        del room
+        _spare.room = None
+        # A little more, since a block in the middle has longer margins than the first.
+        room = _spare.room = np.empty(size_bytes + size_bytes // 8, np.uint8)
+    # NumPy makes this the base of every later view, because it does not see through the memoryview.
+    lent = np.frombuffer(room.data, np.complex64, cells * frames)
+    _spare.lent = weakref.ref(lent)
+    return lent.reshape(cells, frames)
 
 
 def scratch(*shape: int, dtype: type = np.float32) -> np.ndarray:

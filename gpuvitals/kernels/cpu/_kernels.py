@@ -1,6 +1,7 @@
-from gpuvitals.kernels._host import bridge, fetch, new_profiles, room_bytes, send  # noqa: F401
+from gpuvitals.kernels._host import bridge, fetch, room_bytes, send  # noqa: F401
 from gpuvitals.kernels.cpu._beams import beams, covariance  # noqa: F401
 from gpuvitals.kernels.cpu._breath import breath_figures  # noqa: F401
+from gpuvitals.kernels.cpu._buffers import new_profiles  # noqa: F401
 from gpuvitals.kernels.cpu._coherency import coherency  # noqa: F401
 from gpuvitals.kernels.cpu._filter import band_pass  # noqa: F401
 from gpuvitals.kernels.cpu._movement import movement  # noqa: F401

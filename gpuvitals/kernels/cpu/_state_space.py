@@ -140,11 +140,11 @@ def _weigh(
 @helper
 def _scale(series: np.ndarray, x: np.ndarray) -> bool:
     """To a peak of 1, unless there is nothing to fit."""
-    peak = np.float32(0)
+    peak = 0.0
     for n in range(len(series)):
         peak = max(peak, abs(series[n]))
     for n in range(len(series)):
-        x[n] = series[n] * (1 / np.float64(peak))
+        x[n] = series[n] * (1 / peak)
     return 0 < peak < np.inf
 
 
