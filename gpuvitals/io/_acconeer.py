@@ -10,12 +10,14 @@ from gpuvitals._errors import InputError
 from gpuvitals._radar import Uwb
 from gpuvitals._recording import Frames, Recording
 from gpuvitals.io._acconeer_parts import choose_sensors, choose_session, choose_subsweeps, per_frame, stored_json, text
+from gpuvitals.io._clock import written_time
 from gpuvitals.io._description import Description, overridden
 from gpuvitals.io._files import changed, first_bytes
 from gpuvitals.io._hdf5 import SIGNATURE, open_hdf5, was_left_open
+from gpuvitals.io._limits import check_size
 from gpuvitals.io._options import Options
 from gpuvitals.io._timeline import Timeline, timeline_from_times
-from gpuvitals.io._vendor_files import UNKNOWN_DIRECTION, check_size, written_time
+from gpuvitals.io._vendor_files import UNKNOWN_DIRECTION
 from gpuvitals.io._wording import counted
 from gpuvitals.kernels._packing import Packing
 

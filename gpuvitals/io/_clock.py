@@ -1,7 +1,8 @@
-"""Times as tables give them: a unit in the heading, or the time of day."""
+"""Times as files give them: a unit in a heading, the time of day, a date, or seconds since 1970."""
 
 import re
 import warnings
+from datetime import UTC, datetime, timedelta, timezone
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +17,9 @@ TIME_HEADING = rf"(t|time|times|time ?stamp|seconds)( (in )?(s|sec|secs|seconds|
 """Matches `words`."""
 
 _DAY_S = 86_400
+_LAST_UNIX_S = 2**32
+_ZONE_STEP_S = 900
+_WIDEST_ZONE_S = 14 * 3600
 
 
 def words(name: str) -> str:
@@ -36,3 +40,23 @@ def clock_s(cells: "pd.Series[str]") -> tuple[np.ndarray, bool]:
         warnings.simplefilter("ignore")
         dates = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
     return (dates - dates.min()).dt.total_seconds().to_numpy(), True
+
+
+def written_time(text: object) -> datetime | None:
+    try:
+        return datetime.fromisoformat(text) if isinstance(text, str) else None
+    except ValueError:
+        return None
+
+
+def local_time(unix_s: float, wall_clock: datetime | None) -> datetime | None:
+    """In the zone that a wall clock read at about that moment reveals, else in UTC."""
+    if not 0 < unix_s < _LAST_UNIX_S:
+        return wall_clock
+    moment = datetime.fromtimestamp(unix_s, UTC)
+    if wall_clock is None:
+        return moment
+    ahead_s = (wall_clock.replace(tzinfo=UTC) - moment).total_seconds()
+    zone_s = round(ahead_s / _ZONE_STEP_S) * _ZONE_STEP_S
+    is_a_zone = abs(zone_s) <= _WIDEST_ZONE_S and abs(ahead_s - zone_s) < 60
+    return moment.astimezone(wall_clock.tzinfo or (timezone(timedelta(seconds=zone_s)) if is_a_zone else UTC))

@@ -56,3 +56,18 @@ def map_bytes(path: Path, start: int, stop: int) -> np.ndarray:
 
 def changed(path: Path) -> InputError:
     return InputError(f"{path.name} has changed since it was opened. Open it again.")
+
+
+def contents(folder: Path) -> list[Path]:
+    """Without hidden files, and empty where the folder may not be listed."""
+    try:
+        return sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+    except OSError:
+        return []
+
+
+def stamp(path: Path) -> tuple[int, int]:
+    """A folder's own time does not change with its files, so a source's repr has to carry theirs."""
+    with reading(path):
+        status = path.stat()
+    return status.st_size, status.st_mtime_ns

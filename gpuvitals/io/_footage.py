@@ -9,7 +9,7 @@ import numpy as np
 
 from gpuvitals._errors import InputError
 from gpuvitals.io._files import first_bytes, reading, size_bytes
-from gpuvitals.io._npy import _header
+from gpuvitals.io._npy import npy_array
 
 _IMAGE_ENDINGS = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".pgm", ".ppm")
 _WHITE = 255
@@ -36,7 +36,7 @@ def frames(path: Path, frame_rate_hz: float | None, warnings: list[str]) -> Iter
 
 
 def _stack(path: Path) -> Iterator[np.ndarray]:
-    array = _header(path)
+    array = npy_array(path)
     if array.dtype.kind not in "uif" or len(array.shape) < 3 or array.shape[3:] not in ((), (1,), (2,), (3,), (4,)):
         raise InputError(
             f"{path.name} holds a {array.dtype} array of shape {array.shape}. Frames are real numbers, as "

@@ -14,11 +14,10 @@ import numpy as np
 
 from gpuvitals._radar import Radar
 from gpuvitals._recording import Frames
-from gpuvitals._version import __version__
 from gpuvitals.io._place import PARTIAL
 from gpuvitals.io._radar_toml import AXES
-from gpuvitals.io._store import FORMAT, FORMAT_VERSION, METADATA
-from gpuvitals.io._store_writer import CHUNK_BYTES
+from gpuvitals.io._store import METADATA
+from gpuvitals.io._store_writer import CHUNK_BYTES, store_attributes
 from gpuvitals.kernels._packing import Packing
 
 _CHUNK_S = 20.0
@@ -36,17 +35,8 @@ class GrowingStore:
         self._chunks: dict[int, Frames] = {}
         self._frames = self._saved_frames = 0
         self._saved_s = time.monotonic()
-        self._attributes = {
-            "format": FORMAT,
-            "format_version": FORMAT_VERSION,
-            "complete": True,
-            "gpuvitals_version": __version__,
-            "radar": radar._describe(),
-            "source_format": "a live radar",
-            "start_time": datetime.fromtimestamp(start_s, UTC).isoformat(),
-            "assumptions": [],
-            "warnings": [],
-        }
+        started = datetime.fromtimestamp(start_s, UTC)
+        self._attributes = store_attributes(radar, "a live radar", started) | {"complete": True}
 
     def add(self, first: int, frames: Frames) -> None:
         self._frames, size = first + len(frames.valid), self._chunk_frames

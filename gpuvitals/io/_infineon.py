@@ -8,13 +8,15 @@ import numpy as np
 
 from gpuvitals._errors import InputError
 from gpuvitals._recording import Frames, Recording
+from gpuvitals.io._clock import local_time
 from gpuvitals.io._description import Description
-from gpuvitals.io._files import first_bytes, size_bytes
+from gpuvitals.io._files import contents, first_bytes, size_bytes, stamp
 from gpuvitals.io._infineon_side_files import CONFIG, TIMES, arrival_times_s, configured_radar, date_captured
-from gpuvitals.io._npy import NpyArray, _header
+from gpuvitals.io._limits import check_size
+from gpuvitals.io._npy import NpyArray, npy_array
 from gpuvitals.io._options import Options
 from gpuvitals.io._timeline import Timeline, timeline_from_arrivals
-from gpuvitals.io._vendor_files import check_size, chosen, contents, local_time, radar_toml_in, stamp
+from gpuvitals.io._vendor_files import chosen, radar_toml_in
 from gpuvitals.io._wording import listed
 from gpuvitals.kernels._packing import Packing
 
@@ -132,7 +134,7 @@ def _choose_sensor(top: Path, options: Options, warnings: list[str]) -> Path:
 
 
 def _whole_frames(file: Path, warnings: list[str]) -> NpyArray:
-    array = _header(file)
+    array = npy_array(file)
     kind, word_bytes = array.dtype.kind, array.dtype.itemsize
     if len(array.shape) != 4 or not ((kind in "iu" and word_bytes <= 4) or (kind == "f" and word_bytes in (4, 8))):
         raise InputError(

@@ -1,4 +1,4 @@
-"""How large a plain array or a store may claim to be. A small file can claim anything."""
+"""How large a recording may claim to be. A small file can claim anything."""
 
 import math
 from collections.abc import Sequence
@@ -8,9 +8,12 @@ from gpuvitals._errors import InputError
 MOST_WHOLE_BYTES = 2 << 30
 """Of an array that can only be unpacked in one piece."""
 MOST_ARRAYS = 10_000
+MOST_FRAMES = 20_000_000
+"""Of a recording with a time or a counter for each."""
 
 _MOST_ALONG = {"frame": 2_000_000_000, "chirp": 65_536, "channel": 4096, "sample": 65_536}
 _MOST_SAMPLES_PER_FRAME = 1 << 28
+_MOST_RECORDED_SAMPLES = 1 << 22
 _LONGEST_DAYS = 31
 _MOST_CHUNK_BYTES = 1 << 30
 _TINY_CHUNK_BYTES = 256
@@ -44,4 +47,15 @@ def check_chunks(name: str, shape: Sequence[int], chunks: Sequence[int], item_by
         raise InputError(
             f"{name} is in chunks of {chunk_bytes:,} bytes, {count:,} in all. The limit is 1 GiB for a chunk, and "
             f"{_MOST_TINY_CHUNKS:,} chunks if under {_TINY_CHUNK_BYTES} bytes. Save it in chunks of a few MB."
+        )
+
+
+def check_size(name: str, frames: int, samples_per_frame: int) -> None:
+    """Of a vendor's recording."""
+    if frames == 0 or samples_per_frame == 0:
+        raise InputError(f"{name} holds no frames. Record or copy it again.")
+    if frames > MOST_FRAMES or samples_per_frame > _MOST_RECORDED_SAMPLES:
+        raise InputError(
+            f"{name} claims {frames:,} frames of {samples_per_frame:,} samples, and the limits are {MOST_FRAMES:,} "
+            f"and {_MOST_RECORDED_SAMPLES:,}. If it is damaged, copy it again; if not, record in shorter parts."
         )

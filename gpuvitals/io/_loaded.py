@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuvitals.io._files import changed, reading
+from gpuvitals.io._files import changed, reading, stamp
 
 # Beyond the files in most recent use, older ones stay only while all fit in this much memory.
 _ALWAYS_KEPT_FILES = 2
@@ -62,9 +62,7 @@ def load_arrays(loader: Loader, path: Path, selection: Hashable) -> tuple[list[L
 
 
 def loaded(loader: Loader, path: Path, selection: Hashable) -> Contents:
-    with reading(path):
-        status = path.stat()
-    key = (loader, path, selection, status.st_size, status.st_mtime_ns)
+    key = (loader, path, selection, stamp(path))
     with _entries_lock:
         entry = _entries.setdefault(key, _Entry())
         _entries.move_to_end(key)

@@ -14,10 +14,9 @@ import numpy as np
 from gpuvitals._errors import InputError
 from gpuvitals.io._arrays import Array
 from gpuvitals.io._deflated import Deflated, DeflatedArray
-from gpuvitals.io._files import first_bytes, map_bytes, size_bytes
+from gpuvitals.io._files import first_bytes, map_bytes, size_bytes, stamp
 from gpuvitals.io._limits import MOST_ARRAYS, MOST_WHOLE_BYTES
 from gpuvitals.io._npy import NpyArray
-from gpuvitals.io._vendor_files import stamp
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15

@@ -8,8 +8,9 @@ from pathlib import Path
 from gpuvitals._errors import InputError
 from gpuvitals._radar import Uwb
 from gpuvitals._recording import Recording
+from gpuvitals.io._clock import local_time, written_time
 from gpuvitals.io._description import Description
-from gpuvitals.io._files import size_bytes
+from gpuvitals.io._files import contents, size_bytes
 from gpuvitals.io._novelda_meta import META, Timing, meta_timing
 from gpuvitals.io._novelda_records import (
     AP,
@@ -25,7 +26,7 @@ from gpuvitals.io._novelda_records import (
     read_part,
 )
 from gpuvitals.io._options import Options
-from gpuvitals.io._vendor_files import UNKNOWN_DIRECTION, contents, local_time, radar_toml_in, written_time
+from gpuvitals.io._vendor_files import UNKNOWN_DIRECTION, radar_toml_in
 from gpuvitals.io._wording import counted
 
 _FORMATS = {IQ: "baseband I/Q", AP: "baseband power and phase", FLOATS: "datafloat"}

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuvitals.io._files import map_bytes, size_bytes
+from gpuvitals.io._files import contents, map_bytes, size_bytes
+from gpuvitals.io._limits import MOST_FRAMES
 from gpuvitals.io._novelda_records import AP, FLOATS, IQ, Part
 from gpuvitals.io._timeline import Timeline
-from gpuvitals.io._vendor_files import MOST_FRAMES, contents
 
 META = "xethru_recording_meta.dat"
 _MAGIC = 0xA0B1C2D3

@@ -9,9 +9,9 @@ import numpy as np
 
 from gpuvitals._errors import InputError
 from gpuvitals._recording import Frames
-from gpuvitals.io._files import first_bytes, map_bytes
+from gpuvitals.io._files import first_bytes, map_bytes, stamp
+from gpuvitals.io._limits import check_size
 from gpuvitals.io._timeline import Timeline, timeline_from_counters
-from gpuvitals.io._vendor_files import check_size, stamp
 from gpuvitals.io._wording import counted
 from gpuvitals.kernels._packing import Packing
 

@@ -38,7 +38,7 @@ class NpyArray:
 
 
 def open_npy(path: Path, given: Description | None, options: Options) -> Recording:
-    array = _header(path)
+    array = npy_array(path)
     if array.dtype.hasobject:
         raise InputError(f"{path.name} holds pickled Python objects, which are never loaded. Save an array of numbers.")
     if (size := size_bytes(path)) < array.end_bytes:
@@ -50,7 +50,7 @@ def open_npy(path: Path, given: Description | None, options: Options) -> Recordi
     return array_recording(path, chosen_columns(path, array, description.table), description, "NumPy array")
 
 
-def _header(path: Path) -> NpyArray:
+def npy_array(path: Path) -> NpyArray:
     return parsed_header(path, first_bytes(path, HEADER_BYTES))
 
 

@@ -10,12 +10,11 @@ from gpuvitals._recording import Recording
 from gpuvitals.io._arrays import Array
 from gpuvitals.io._deflated import Deflated, DeflatedArray
 from gpuvitals.io._description import Description
-from gpuvitals.io._files import map_bytes, reading, size_bytes
+from gpuvitals.io._files import map_bytes, reading, size_bytes, stamp
 from gpuvitals.io._limits import MOST_ARRAYS
 from gpuvitals.io._npy import HEADER_BYTES, parsed_header
 from gpuvitals.io._options import Options
 from gpuvitals.io._variables import variables_recording
-from gpuvitals.io._vendor_files import stamp
 
 _LOCAL_HEADER = struct.Struct("<4s22xHH")
 

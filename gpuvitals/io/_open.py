@@ -1,35 +1,22 @@
 """From a path to a recording."""
 
 import os
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path, PurePath
 
 from gpuvitals._errors import InputError
 from gpuvitals._radar import Radar
 from gpuvitals._recording import Recording
-from gpuvitals.io import _array_formats, _ti_formats, _vendor_formats
 from gpuvitals.io._arrays import ArraySource
 from gpuvitals.io._description import Description, read_description_file
 from gpuvitals.io._files import first_bytes, local_path, reading
+from gpuvitals.io._formats import FILE_FORMATS, FILE_MARKS, FOLDER_FORMATS, Reader
 from gpuvitals.io._limits import check_duration
 from gpuvitals.io._options import Options
 from gpuvitals.io._place import LocalPlace, Place, place
 from gpuvitals.io._store import open_store
 from gpuvitals.io._swapped import with_iq_order
 from gpuvitals.io._wording import listed
-
-Reader = Callable[[Path, Description | None, Options], Recording]
-
-FILE_FORMATS: dict[str, Reader] = {
-    **_ti_formats.FILES,
-    **_vendor_formats.FILES,
-    **_array_formats.FILES,
-}
-"""By suffix."""
-FILE_MARKS = [*_vendor_formats.MARKS]
-"""For files that a test of their content tells from others of their suffix."""
-FOLDER_FORMATS = [*_vendor_formats.FOLDERS, *_array_formats.FOLDERS]
 
 
 def open_recording(

@@ -7,11 +7,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from gpuvitals._errors import InputError
-from gpuvitals.io import _array_formats
 from gpuvitals.io._files import first_bytes, reading
+from gpuvitals.io._formats import FILE_FORMATS, FILE_MARKS, FOLDER_FORMATS, PLAIN_FORMATS
 from gpuvitals.io._novelda_meta import META
 from gpuvitals.io._novelda_records import named_kind, read_part
-from gpuvitals.io._open import FILE_FORMATS, FILE_MARKS, FOLDER_FORMATS
 from gpuvitals.io._output import STORE
 from gpuvitals.io._place import PARTIAL
 from gpuvitals.io._ti_parts import each_capture_once
@@ -80,7 +79,7 @@ def _is_plain(file: Path) -> bool:
     with suppress(InputError):
         if file.is_file() and any(matches(file) for matches, _ in FILE_MARKS):
             return False
-    return file.suffix.casefold() in _array_formats.FILES
+    return file.suffix.casefold() in PLAIN_FORMATS
 
 
 def _may_be_a_capture(file: Path) -> bool:

@@ -2,14 +2,16 @@
 
 import uuid
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 
 from gpuvitals._errors import InputError
+from gpuvitals._radar import Radar
 from gpuvitals._recording import Recording, Source
 from gpuvitals._version import __version__
 from gpuvitals.io._place import PARTIAL, LocalPlace, Place
@@ -44,9 +46,12 @@ def new_store(recording: Recording, store: Place) -> Iterator[StoreWriter]:
     """The store is complete when the block ends without an error, by which time every chunk must be written."""
     import zarr
 
+    attributes = store_attributes(
+        recording.radar, recording._format, recording.start_time, recording._assumptions, recording.warnings
+    )
     try:
         with _drafted(store) as draft:
-            group = zarr.create_group(draft.address, zarr_format=3, attributes=_attributes(recording), overwrite=False)
+            group = zarr.create_group(draft.address, zarr_format=3, attributes=attributes, overwrite=False)
             yield _writer(group, recording)
             with warnings.catch_warnings():
                 # zarr warns when it writes consolidated metadata, and xarray when it finds none.
@@ -89,17 +94,19 @@ def _refuse_existing(store: Place) -> None:
         raise InputError(f"{store} already exists, and is never overwritten. Choose another name, or delete it first.")
 
 
-def _attributes(recording: Recording) -> dict[str, Any]:
+def store_attributes(
+    radar: Radar, origin: str, start_time: datetime | None, assumptions: Sequence[str] = (), doubts: Sequence[str] = ()
+) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "complete": False,
         "gpuvitals_version": __version__,
-        "radar": recording.radar._describe(),
-        "source_format": recording._format,
-        "start_time": recording.start_time and recording.start_time.isoformat(),
-        "assumptions": list(recording._assumptions),
-        "warnings": list(recording.warnings),
+        "radar": radar._describe(),
+        "source_format": origin,
+        "start_time": start_time and start_time.isoformat(),
+        "assumptions": list(assumptions),
+        "warnings": list(doubts),
     }
 
 

@@ -9,8 +9,8 @@ from pathlib import Path, PurePosixPath
 from gpuvitals._errors import InputError
 from gpuvitals._recording import Recording
 from gpuvitals.io._files import first_bytes
+from gpuvitals.io._formats import FILE_FORMATS
 from gpuvitals.io._names import distinct_names, safe_name
-from gpuvitals.io._open import FILE_FORMATS
 from gpuvitals.io._options import Options, parsed_options
 from gpuvitals.io._place import LocalPlace, Place, place
 from gpuvitals.io._search import is_one_recording, search

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from gpuvitals._errors import InputError
 from gpuvitals.io._text import read_description
-from gpuvitals.io._ti_config import Commands, TiConfig, chip_family, interpret, naming
+from gpuvitals.io._ti_config import Commands, TiConfig, chip_family, interpret
+from gpuvitals.io._wording import naming
 
 # How many arguments each command that matters takes. The shorter forms lack the leading sub-frame.
 _ARGUMENTS = {

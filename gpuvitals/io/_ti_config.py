@@ -1,8 +1,6 @@
 """What a TI radar was told to do. Every kind of configuration file is first put as the commands of a .cfg."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -64,15 +62,6 @@ class TiConfig:
     @property
     def frame_bytes(self) -> int:
         return self.loops * self.loop_bytes
-
-
-@contextmanager
-def naming(name: str) -> Iterator[None]:
-    """Put the file's name before the message of an InputError."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
 
 
 def chip_family(chip: str) -> str | None:

@@ -10,7 +10,8 @@ from typing import Any
 from gpuvitals._errors import InputError
 from gpuvitals.io._files import reading
 from gpuvitals.io._text import read_description
-from gpuvitals.io._ti_config import Commands, TiConfig, chip_family, interpret, naming
+from gpuvitals.io._ti_config import Commands, TiConfig, chip_family, interpret
+from gpuvitals.io._wording import naming
 
 _AGAIN = "Export it again from mmWave Studio, or name a .cfg."
 # In the order of the arguments of the .cfg commands. A dash stands for one that is not used.

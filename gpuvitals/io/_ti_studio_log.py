@@ -9,8 +9,9 @@ from typing import NamedTuple
 from gpuvitals._errors import InputError
 from gpuvitals.io._files import size_bytes
 from gpuvitals.io._text import read_text
-from gpuvitals.io._ti_config import Commands, TiConfig, chip_family, interpret, naming
+from gpuvitals.io._ti_config import Commands, TiConfig, chip_family, interpret
 from gpuvitals.io._ti_packet_log import logged_time
+from gpuvitals.io._wording import naming
 
 _MOST_BYTES = 16 << 20
 _SAME_CAPTURE_S = 30

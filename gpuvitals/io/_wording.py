@@ -1,7 +1,10 @@
 """Pieces of messages."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from gpuvitals._errors import InputError
 
 
 def counted(number: int, noun: str) -> str:
@@ -18,3 +21,12 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     by_folded = {choice.casefold(): choice for choice in choices}
     near = difflib.get_close_matches(word.casefold(), by_folded, n=1)
     return f"Did you mean {by_folded[near[0]]}?" if near else f"Choose from: {listed(by_folded.values())}."
+
+
+@contextmanager
+def naming(name: str) -> Iterator[None]:
+    """Put the file's name before the message of an InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None

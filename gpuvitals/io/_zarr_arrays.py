@@ -15,12 +15,11 @@ import numpy as np
 from gpuvitals._errors import InputError
 from gpuvitals._recording import Recording
 from gpuvitals.io._description import Description
-from gpuvitals.io._files import changed, first_bytes, reading
+from gpuvitals.io._files import changed, contents, first_bytes, reading
 from gpuvitals.io._limits import MOST_ARRAYS, check_chunks
 from gpuvitals.io._options import Options
 from gpuvitals.io._store import FORMAT, METADATA
 from gpuvitals.io._variables import variables_recording
-from gpuvitals.io._vendor_files import contents
 
 _MARKS = (METADATA, ".zarray", ".zgroup")
 _MOST_METADATA_BYTES = 16 << 20

@@ -18,8 +18,8 @@ _SCATTERERS = np.array(
         [0.20, 0.10, 0.10, 0.6, 2.4, 1],  # neck and head
     ]
 )
-_BOUNCE_DETOUR_M = 0.9
-_BOUNCE_AMPLITUDE = 0.25
+BOUNCE_DETOUR_M = 0.9
+BOUNCE_AMPLITUDE = 0.25
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def echoes(scene: Scene) -> list[Echo]:
         found.append(Echo(person.angle_deg, range_m, amplitude, subject))
         if scene.wall_bounce:
             angle_deg = person.angle_deg + (-35 if person.angle_deg > 0 else 35)
-            found.append(Echo(angle_deg, range_m + _BOUNCE_DETOUR_M, _BOUNCE_AMPLITUDE * amplitude, subject))
+            found.append(Echo(angle_deg, range_m + BOUNCE_DETOUR_M, BOUNCE_AMPLITUDE * amplitude, subject))
     if scene.clutter:
         random = random_for(scene, "clutter")
         wall_m = max((person.range_m for person in scene.people), default=1.2) + 1.5

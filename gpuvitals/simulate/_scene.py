@@ -10,7 +10,7 @@ from gpuvitals._errors import InputError
 Spans = Sequence[tuple[float, float]]
 
 
-def _check_number(owner: object, name: str, lowest: float, highest: float, *, whole: bool = False) -> None:
+def check_number(owner: object, name: str, lowest: float, highest: float, *, whole: bool = False) -> None:
     value = getattr(owner, name)
     is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
     if not is_number or not lowest <= value <= highest:
@@ -56,15 +56,15 @@ class Person:
     """The echo's amplitude. The scene's `snr_db` holds at 1."""
 
     def __post_init__(self) -> None:
-        _check_number(self, "range_m", 0.1, 100)
-        _check_number(self, "angle_deg", -90, 90)
-        _check_number(self, "breathing_per_min", 1, 120)
-        _check_number(self, "heart_bpm", 20, 300)
-        _check_number(self, "breathing_mm", 0, 50)
-        _check_number(self, "heart_mm", 0, 5)
-        _check_number(self, "drift_m_per_s", -5, 5)
-        _check_number(self, "variability", 0, 0.25)
-        _check_number(self, "reflectivity", 1e-3, 100)
+        check_number(self, "range_m", 0.1, 100)
+        check_number(self, "angle_deg", -90, 90)
+        check_number(self, "breathing_per_min", 1, 120)
+        check_number(self, "heart_bpm", 20, 300)
+        check_number(self, "breathing_mm", 0, 50)
+        check_number(self, "heart_mm", 0, 5)
+        check_number(self, "drift_m_per_s", -5, 5)
+        check_number(self, "variability", 0, 0.25)
+        check_number(self, "reflectivity", 1e-3, 100)
         _check_spans(self, "holds_s")
         _check_spans(self, "moves_s")
 
@@ -100,16 +100,16 @@ class Scene:
         if not isinstance(self.people, list | tuple) or not all(isinstance(one, Person) for one in self.people):
             raise InputError(f"people must be a tuple or list of Person, not {self.people!r}.")
         object.__setattr__(self, "people", tuple(self.people))
-        _check_number(self, "duration_s", 0.01, 7 * 86_400)
-        _check_number(self, "frame_rate_hz", 0.5, 10_000)
-        _check_number(self, "samples", 16, 1024, whole=True)
-        _check_number(self, "receivers", 1, 4, whole=True)
-        _check_number(self, "transmitters", 1, 3, whole=True)
-        _check_number(self, "loops", 1, 255, whole=True)
-        _check_number(self, "snr_db", -40, 120)
-        _check_number(self, "lost_packets", 0, 1)
-        _check_number(self, "measured_steps", 0.05, 1)
-        _check_number(self, "seed", 0, math.inf, whole=True)
+        check_number(self, "duration_s", 0.01, 7 * 86_400)
+        check_number(self, "frame_rate_hz", 0.5, 10_000)
+        check_number(self, "samples", 16, 1024, whole=True)
+        check_number(self, "receivers", 1, 4, whole=True)
+        check_number(self, "transmitters", 1, 3, whole=True)
+        check_number(self, "loops", 1, 255, whole=True)
+        check_number(self, "snr_db", -40, 120)
+        check_number(self, "lost_packets", 0, 1)
+        check_number(self, "measured_steps", 0.05, 1)
+        check_number(self, "seed", 0, math.inf, whole=True)
         for name in ("clutter", "wall_bounce", "same_steps"):
             if getattr(self, name) not in (True, False):
                 raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")

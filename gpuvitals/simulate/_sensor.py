@@ -1,6 +1,7 @@
 """The simulated radars, and what each measures of a room."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,14 +57,14 @@ def radar_for(scene: Scene, kind: str) -> Radar:
 
 
 def check_reach(scene: Scene, radar: Radar) -> None:
-    reach_m = _reach_m(scene, radar)
+    reach_m = farthest_m(scene, radar)
     for subject, person in enumerate(scene.people):
         last_m = person.range_m + person.drift_m_per_s * scene.duration_s
         if last_m <= 0:
             raise InputError(f"Person {subject} drifts into the radar. Lower drift_m_per_s or start farther away.")
-        if (farthest_m := max(person.range_m, last_m)) > reach_m:
+        if (away_m := max(person.range_m, last_m)) > reach_m:
             raise InputError(
-                f"Person {subject} gets {farthest_m:g} m away, but {scene.samples} samples reach only {reach_m:.2f} m. "
+                f"Person {subject} gets {away_m:g} m away, but {scene.samples} samples reach only {reach_m:.2f} m. "
                 "Use more samples, or bring the person nearer."
             )
 
@@ -74,22 +75,42 @@ def cube_shape(scene: Scene, radar: Radar) -> tuple[int, int, int, int]:
     return scene._frames, scene.loops, scene.transmitters * scene.receivers, samples
 
 
+class Scale(NamedTuple):
+    """In echoes of a chest."""
+
+    noise_sigma: float
+    peak: float
+
+    @property
+    def counts(self) -> float:
+        """Of the converter, for one such echo."""
+        return _PEAK_COUNTS / self.peak
+
+
+def scale_of(scene: Scene, radar: Radar) -> Scale:
+    # The range FFT gains a factor of `samples` over the noise.
+    gain = scene.samples if isinstance(radar, Fmcw | Sfcw) else 1
+    noise_sigma = np.sqrt(gain / 2 * 10 ** (-scene.snr_db / 10))
+    return Scale(noise_sigma, sum(np.abs(echo.amplitude).sum() for echo in echoes(scene)) + 6 * noise_sigma)
+
+
+def steering(scene: Scene, radar: Radar, angle_deg: Series | float) -> Samples:
+    """How each channel sees an echo from one angle, or one for each frame, as (frame, loop, channel, sample)."""
+    sideways = np.array(radar.antennas)[:, :1] * _phase_per_path(radar, scene.samples)
+    sine = np.sin(np.radians(angle_deg)).reshape(-1, 1, 1, 1)
+    return np.exp(1j * np.pi * sideways * sine).astype(np.complex64)
+
+
 def blocks(scene: Scene, radar: Radar, bodies: Sequence[Body]) -> Iterator[Samples]:
     """The cube in ADC counts, a few frames at a time."""
     frames, loops, channels, samples = cube_shape(scene, radar)
-    room = echoes(scene)
-    # The range FFT gains a factor of `samples` over the noise.
-    gain = samples if isinstance(radar, Fmcw | Sfcw) else 1
-    noise_sigma = np.sqrt(gain / 2 * 10 ** (-scene.snr_db / 10))
-    counts = _PEAK_COUNTS / (sum(np.abs(echo.amplitude).sum() for echo in room) + 6 * noise_sigma)
-    sideways = np.array(radar.antennas)[:, :1] * _phase_per_path(radar, samples)
+    room, scale = echoes(scene), scale_of(scene, radar)
 
     def measure(echo: Echo, parts_mm: Sequence[Series]) -> Samples:
         profile = np.zeros((1, samples), np.complex64)
         for amplitude, range_m in zip(echo.amplitude, echo.ranges_m(parts_mm), strict=True):
-            profile = profile + np.complex64(counts * amplitude) * _point(scene, radar, range_m)
-        steering = np.exp(1j * np.pi * sideways * np.sin(np.radians(echo.angle_deg))).astype(np.complex64)
-        return profile[:, None, None, :] * steering
+            profile = profile + np.complex64(scale.counts * amplitude) * point_echo(scene, radar, range_m)
+        return profile[:, None, None, :] * steering(scene, radar, echo.angle_deg)
 
     still = sum(measure(echo, ()) for echo in room if echo.subject is None)
     random = random_for(scene, "noise")
@@ -99,7 +120,7 @@ def blocks(scene: Scene, radar: Radar, bodies: Sequence[Body]) -> Iterator[Sampl
     for first in range(0, frames, step):
         time_s = np.arange(first, min(first + step, frames)) / scene.frame_rate_hz
         noise = random.standard_normal((len(time_s), loops, channels, 2 * samples), np.float32)
-        noise *= np.float32(counts * noise_sigma)
+        noise *= np.float32(scale.counts * scale.noise_sigma)
         block = noise.view(np.complex64)
         block += still
         parts_mm = [body.parts_mm(time_s) for body in bodies]
@@ -120,7 +141,7 @@ def _phase_per_path(radar: Radar, samples: int) -> Series | float:
     return -1 if isinstance(radar, Uwb) else 1
 
 
-def _reach_m(scene: Scene, radar: Radar) -> float:
+def farthest_m(scene: Scene, radar: Radar) -> float:
     if isinstance(radar, Fmcw | Sfcw):
         return 0.9 * radar._span_m
     if isinstance(radar, Uwb):
@@ -128,7 +149,7 @@ def _reach_m(scene: Scene, radar: Radar) -> float:
     return np.inf
 
 
-def _point(scene: Scene, radar: Radar, range_m: Series) -> Samples:
+def point_echo(scene: Scene, radar: Radar, range_m: Series) -> Samples:
     """The echo of a unit reflector at one range per frame, as (frame, sample)."""
     range_m = range_m[:, None]
     sample = np.arange(scene.samples, dtype=np.float32)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,6 +21,13 @@ _BLOCK_FRAMES = 1 << 15
 _COLUMNS = ["subject", "time_s", "range_m", "state", "breathing_per_min", "heart_bpm"]
 
 
+def _no_gait() -> pd.DataFrame:
+    import pandas as pd
+
+    speeds = [f"{part}_m_per_s" for part in ("torso", "left_foot", "right_foot")]
+    return pd.DataFrame(columns=["subject", "time_s", "range_m", *speeds, "cadence_per_min"], dtype=float)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Truth:
     """What really happened in a simulated recording. Subjects count from 0 in the order of `Scene.people`."""
@@ -33,6 +40,8 @@ class Truth:
     """The time of each frame."""
     displacement_mm: Series
     """The chest, positive away from the radar, as (subject, frame)."""
+    gait: pd.DataFrame = field(default_factory=_no_gait)
+    """The rows of reference-gait.csv; none unless somebody walks."""
 
     def __post_init__(self) -> None:
         if np.shape(self.displacement_mm)[1:] != np.shape(self.time_s):

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gpuvitals._errors import InputError
-from gpuvitals._radar import Cw, Fmcw, Radar
+from gpuvitals._radar import Radar
 from gpuvitals.simulate import _room, _sensor
 from gpuvitals.simulate._body import Series
 from gpuvitals.simulate._scene import Scene
@@ -26,12 +26,6 @@ _LOUDEST = 6.0
 _FAINTEST = 1e-3
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class WalkTruth(Truth):
-    gait: pd.DataFrame
-    """The rows of reference-gait.csv."""
-
-
 def walks(scene: Scene, radar: Radar) -> dict[int, Walk]:
     """By subject."""
     found = {}
@@ -44,7 +38,7 @@ def walks(scene: Scene, radar: Radar) -> dict[int, Walk]:
         range_m = walk.reflectors(np.array([0, closest_s, scene.duration_s]))[0]
         if range_m[TORSO].min() < _NEAREST_M:
             raise InputError(f"Walker {subject} walks into the radar. Shorten the scene, or start farther away.")
-        if range_m.max() > (reach_m := _sensor._reach_m(scene, radar)):
+        if range_m.max() > (reach_m := _sensor.farthest_m(scene, radar)):
             raise InputError(
                 f"Walker {subject} gets {range_m.max():.2f} m away, but {scene.samples} samples reach only "
                 f"{reach_m:.2f} m. Use more samples, or keep the walk nearer."
@@ -58,13 +52,10 @@ def blocks(scene: Scene, radar: Radar, walks: Mapping[int, Walk]) -> Iterator[_s
         replace(one, reflectivity=_FAINTEST) if subject in walks else one for subject, one in enumerate(scene.people)
     ]
     room = replace(scene, people=people)
-    # The sensor's own scale, and then room for the walkers below the converter's limit.
-    noise_sigma = np.sqrt((scene.samples if radar.kind in ("fmcw", "sfcw") else 1) / 2 * 10 ** (-scene.snr_db / 10))
-    level = sum(np.abs(echo.amplitude).sum() for echo in _room.echoes(room)) + 6 * noise_sigma
-    headroom = level / (level + _LOUDEST * sum(walk.walker.reflectivity for walk in walks.values()))
-    counts = _sensor._PEAK_COUNTS / level
-    sideways = np.array(radar.antennas)[:, 0] * (1 if isinstance(radar, Fmcw | Cw) else -1)
-    paths = [(0.0, 1.0)] + [(_room._BOUNCE_DETOUR_M, _room._BOUNCE_AMPLITUDE)] * scene.wall_bounce
+    scale = _sensor.scale_of(room, radar)
+    # Room for the walkers below the converter's limit.
+    headroom = scale.peak / (scale.peak + _LOUDEST * sum(walk.walker.reflectivity for walk in walks.values()))
+    paths = [(0.0, 1.0)] + [(_room.BOUNCE_DETOUR_M, _room.BOUNCE_AMPLITUDE)] * scene.wall_bounce
 
     first = 0
     for block in _sensor.blocks(room, radar, _room.bodies(room)):
@@ -72,12 +63,12 @@ def blocks(scene: Scene, radar: Radar, walks: Mapping[int, Walk]) -> Iterator[_s
         first += len(block)
         for walk in walks.values():
             profile = sum(
-                (counts * share * echo[:, None]).astype(np.complex64) * _sensor._point(scene, radar, range_m + detour_m)
+                (scale.counts * share * echo[:, None]).astype(np.complex64)
+                * _sensor.point_echo(scene, radar, range_m + detour_m)
                 for range_m, echo in zip(*walk.reflectors(time_s), strict=True)
                 for detour_m, share in paths
             )
-            steering = np.exp(1j * np.pi * np.outer(np.sin(np.radians(walk.angle_deg(time_s))), sideways))
-            block += np.asarray(profile)[:, None, None, :] * steering[:, None, :, None].astype(np.complex64)
+            block += np.asarray(profile)[:, None, None, :] * _sensor.steering(scene, radar, walk.angle_deg(time_s))
         yield block * np.float32(headroom)
 
 
@@ -93,7 +84,7 @@ def gait_table(walk: Walk, duration_s: float) -> pd.DataFrame:
     return pd.DataFrame(columns).assign(cadence_per_min=120 / walk.cycle_s)
 
 
-def with_gait(truth: Truth, walks: Mapping[int, Walk]) -> WalkTruth:
+def with_gait(truth: Truth, walks: Mapping[int, Walk]) -> Truth:
     import pandas as pd
 
     rates, displacement_mm, tables = truth.rates.copy(), truth.displacement_mm.copy(), {}
@@ -104,10 +95,10 @@ def with_gait(truth: Truth, walks: Mapping[int, Walk]) -> WalkTruth:
         torso_m = _torso_m(walk, truth.time_s)
         displacement_mm[subject] = 1e3 * (torso_m - torso_m[0])
         tables[subject] = gait_table(walk, truth.time_s[-1] + 1e-9)
-    return WalkTruth(
+    return replace(
+        truth,
         rates=rates,
         beats=truth.beats[~truth.beats["subject"].isin(walks)].reset_index(drop=True),
-        time_s=truth.time_s,
         displacement_mm=displacement_mm,
         gait=pd.concat(tables, names=["subject"]).reset_index(level=0).reset_index(drop=True),
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpuvitals._errors import InputError
 from gpuvitals.simulate._body import Series
-from gpuvitals.simulate._scene import Person, Spans, _check_number
+from gpuvitals.simulate._scene import Person, Spans, check_number
 
 RADAR_HEIGHT_M = 1.0
 TORSO, LEFT_FOOT, RIGHT_FOOT = 0, 1, 2
@@ -40,9 +40,9 @@ class Walker(Person):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _check_number(self, "height_m", 0.8, 2.3)
-        _check_number(self, "speed_m_per_s", 0.2, 3)
-        _check_number(self, "heading_deg", -180, 180)
+        check_number(self, "height_m", 0.8, 2.3)
+        check_number(self, "speed_m_per_s", 0.2, 3)
+        check_number(self, "heading_deg", -180, 180)
         if self.speed_m_per_s > (fastest := _FASTEST_LEGS_PER_S * _LEG * self.height_m):
             raise InputError(f"Somebody {self.height_m:g} m tall runs above {fastest:.2f} m/s. Lower speed_m_per_s.")
 

@@ -21,7 +21,9 @@ def write(scene: Scene, path: str | os.PathLike[str], *, kind: str = "fmcw", q_f
     """
     if not isinstance(scene, Scene):
         raise InputError(f"write needs a Scene, such as Scene(people=[Person()]), not a {type(scene).__name__}.")
-    path = Path(path)
+    if "://" in os.fsdecode(path):
+        raise InputError(f"{path} is a URL. Write to a path, and ingest that capture into a store at the URL.")
+    path = Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises on names like ~$a.bin)
     radar = _sensor.radar_for(scene, kind)
     _sensor.check_reach(scene, radar)
     bodies = _room.bodies(scene)
@@ -43,11 +45,9 @@ def write(scene: Scene, path: str | os.PathLike[str], *, kind: str = "fmcw", q_f
         raise InputError(f"{path} must end with .bin for a DCA1000 capture, or with .npy for an array.")
 
     truth = truth_of(scene, bodies)
-    tables = {}
-    if walks:
-        truth = walked = _walk.with_gait(truth, walks)
-        tables["reference-gait.csv"] = walked.gait
-    for name, table in ({"reference.csv": truth.rates, "reference-beats.csv": truth.beats} | tables).items():
+    truth = _walk.with_gait(truth, walks) if walks else truth
+    tables = {"reference.csv": truth.rates, "reference-beats.csv": truth.beats}
+    for name, table in (tables | ({"reference-gait.csv": truth.gait} if walks else {})).items():
         texts[path.with_name(name)] = table.round(6).to_csv(index=False, lineterminator="\n")
     _create_all({path: content} | {beside: [text.encode()] for beside, text in texts.items()})
     return truth

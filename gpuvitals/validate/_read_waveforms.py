@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpuvitals._errors import InputError
+from gpuvitals.io._clock import words
 from gpuvitals.io._sensors import Channel, Waveform
 from gpuvitals.io._wording import listed, suggestion
 from gpuvitals.validate import _belt, _ecg
 from gpuvitals.validate._cycles import Cycles
-from gpuvitals.validate._headings import meaning, words
+from gpuvitals.validate._headings import meaning
 from gpuvitals.validate._reference import Person, Reading, Reference
 from gpuvitals.validate._russell import VARIABLES
 

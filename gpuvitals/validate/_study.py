@@ -11,12 +11,12 @@ from typing import Any
 import pandas as pd
 
 from gpuvitals._errors import InputError
+from gpuvitals.io._clock import words
 from gpuvitals.io._files import local_path
 from gpuvitals.io._names import distinct_names, safe_name
 from gpuvitals.io._study import beside
 from gpuvitals.io._table import Table, split_at_names, text_columns
 from gpuvitals.io._wording import counted, listed
-from gpuvitals.validate._headings import words
 from gpuvitals.validate._read import Source, read_references, source_name, table_text
 from gpuvitals.validate._reference import Reading, Reference
 

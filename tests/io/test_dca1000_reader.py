@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+from ti_files import encoded
 
 from gpuvitals._errors import InputError
 from gpuvitals._radar import Cw, Fmcw
@@ -28,11 +29,6 @@ def room(frames=60, loops=2, channels=4, samples=64):
     phases[..., 2] += 3 * np.sin(np.arange(frames) / 9)[:, None, None]
     cube = (np.exp(1j * phases) * [700, 500, 300, 400]) @ tones
     return np.round(cube + rng.normal(0, 8, cube.shape) + 1j * rng.normal(0, 8, cube.shape))
-
-
-def wire(cube, q_first=0):
-    pairs = cube.reshape(-1, 2)
-    return np.hstack([pairs.imag, pairs.real] if q_first else [pairs.real, pairs.imag]).astype("<i2").tobytes()
 
 
 @pytest.fixture
@@ -59,7 +55,9 @@ def test_words_come_in_groups_of_two_samples(capture, q_first, words):
 @pytest.mark.parametrize("q_first", [0, 1])
 def test_mimo_capture_is_read_in_place(capture, q_first, samples):
     cube = room(channels=12, samples=samples)
-    recording = open_recording(capture(wire(cube, q_first), cfg(samples=samples, q_first=q_first, masks=(1, 4, 2))))
+    recording = open_recording(
+        capture(encoded(cube, order=("IIQQ", "QQII")[q_first]), cfg(samples=samples, q_first=q_first, masks=(1, 4, 2)))
+    )
     assert (recording.name, recording.shape, recording.warnings) == ("night", cube.shape, ())
     assert len(pickle.dumps(recording._source)) < 1000
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(recording)).read(7, 19), cube[7:19])
@@ -69,7 +67,7 @@ def test_mimo_capture_is_read_in_place(capture, q_first, samples):
 
 
 def test_radar_starts_at_the_first_sample(capture):
-    assert open_recording(capture(wire(room(channels=2)), cfg(rx=9))).radar == Fmcw(
+    assert open_recording(capture(encoded(room(channels=2)), cfg(rx=9))).radar == Fmcw(
         frame_rate_hz=25,
         start_frequency_hz=61.25e9,
         slope_hz_per_s=50e12,
@@ -90,13 +88,13 @@ def test_radar_starts_at_the_first_sample(capture):
     ],
 )
 def test_antennas_follow_the_board_and_the_masks(capture, platform, masks, transmitters):
-    path = capture(wire(room(channels=4 * len(masks))), cfg(platform=platform, masks=masks))
+    path = capture(encoded(room(channels=4 * len(masks))), cfg(platform=platform, masks=masks))
     expected = transmitters and tuple((x + rx, z) for x, z in transmitters for rx in range(4))
     assert open_recording(path).radar.antennas == expected
 
 
 def test_lost_packets_flag_the_same_frames_in_any_range(capture):
-    data = bytearray(wire(room(frames=100, loops=1)))
+    data = bytearray(encoded(room(frames=100, loops=1)))
     for packet in (0, 7, 8, 63, 70):
         data[packet * 1456 : (packet + 1) * 1456] = bytes(len(data[packet * 1456 : (packet + 1) * 1456]))
     data[30 * 1456 : 31 * 1456 - 1] = bytes(1455)
@@ -119,7 +117,7 @@ def test_lost_packets_flag_the_same_frames_in_any_range(capture):
     ],
 )
 def test_cut_file_keeps_its_whole_frames(capture, size, stated, frames, warning):
-    recording = open_recording(capture(wire(room())[:size], cfg(frames=stated)))
+    recording = open_recording(capture(encoded(room())[:size], cfg(frames=stated)))
     np.testing.assert_array_equal(recording.read(), room()[:frames])
     assert warning in " ".join(recording.warnings)
 
@@ -140,13 +138,13 @@ def test_cut_file_keeps_its_whole_frames(capture, size, stated, frames, warning)
 )
 def test_mismatch_names_the_setting_that_fits(capture, wrong, message):
     with pytest.raises(InputError, match=message):
-        open_recording(capture(wire(room()), cfg(**wrong)))
+        open_recording(capture(encoded(room()), cfg(**wrong)))
 
 
 def test_one_moving_target_seen_alike_by_all_receivers_is_no_mismatch(capture):
     phase = 12 * np.sin(np.arange(200) / 6)[:, None, None, None] + 2 * np.pi * 9.4 * np.arange(128) / 128
     cube = np.round(900 * np.exp(1j * phase)).repeat(4, axis=2)
-    assert open_recording(capture(wire(cube), cfg(loops=1, samples=128))).warnings == ()
+    assert open_recording(capture(encoded(cube), cfg(loops=1, samples=128))).warnings == ()
 
 
 @pytest.mark.parametrize(
@@ -171,11 +169,11 @@ def test_one_moving_target_seen_alike_by_all_receivers_is_no_mismatch(capture):
 )
 def test_unusable_configuration_is_refused(capture, old, new, message):
     with pytest.raises(InputError, match=f"night.cfg.*{message}"):
-        open_recording(capture(wire(room()), cfg().replace(old, new)))
+        open_recording(capture(encoded(room()), cfg().replace(old, new)))
 
 
 def test_other_contents_are_refused(capture):
-    data = wire(room())
+    data = encoded(room())
     for contents, name, message in [
         (b"\x89HDF\r\n\x1a\n" + data, "a", "HDF5"),
         (b"MATLAB 5.0 MAT-file" + data, "a", "MATLAB"),
@@ -196,11 +194,11 @@ def test_other_contents_are_refused(capture):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_configuration_saved_on_windows(capture, encoding):
     text = f"% 50 MHz/µs\n{cfg()}".replace("\n", "\r\n").encode(encoding)
-    assert open_recording(capture(wire(room()), text)).shape == (60, 2, 4, 64)
+    assert open_recording(capture(encoded(room()), text)).shape == (60, 2, 4, 64)
 
 
 def test_where_the_configuration_comes_from(capture, tmp_path):
-    path = capture(wire(room()), cfg())
+    path = capture(encoded(room()), cfg())
     (tmp_path / "other.cfg").write_text(cfg(loops=4))
     assert open_recording(path).shape[1] == 2
     assert open_recording(path, tmp_path / "other.cfg").shape[1] == 4
@@ -219,7 +217,7 @@ def test_where_the_configuration_comes_from(capture, tmp_path):
 
 
 def test_file_that_shrinks_after_opening(capture):
-    path = capture(wire(room()), cfg())
+    path = capture(encoded(room()), cfg())
     recording = open_recording(path)
     path.write_bytes(b"1234")
     with pytest.raises(InputError, match="changed"):
@@ -231,4 +229,4 @@ def test_needs_no_slow_import(capture):
         "import sys; from gpuvitals.io._open import open_recording; open_recording(sys.argv[1]).read();"
         "print(*{'h5py', 'scipy', 'zarr', 'pandas', 'numcodecs', 'dask'} & set(sys.modules))"
     )
-    assert subprocess.check_output([sys.executable, "-c", script, capture(wire(room()), cfg())]).split() == []
+    assert subprocess.check_output([sys.executable, "-c", script, capture(encoded(room()), cfg())]).split() == []

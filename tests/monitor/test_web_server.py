@@ -10,7 +10,7 @@ import pytest
 from fake_rooms import TOKEN, FakeRooms, ask, room
 
 from gpuvitals import InputError
-from gpuvitals.monitor.web._address import permitted
+from gpuvitals.monitor.web._access import permitted
 from gpuvitals.monitor.web._server import check_address, serving
 
 ROOMS = FakeRooms([room("bedroom")])

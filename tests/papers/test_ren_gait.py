@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import scenes
 import xarray as xr
 from command import run
 from emulator import emulated_gpu
@@ -20,9 +21,7 @@ TIME_S = np.arange(4 * RATE_HZ) / RATE_HZ
 
 
 def saved(folder, samples, rate_hz=RATE_HZ):
-    np.save(folder / "capture.npy", samples)
-    (folder / "radar.toml").write_text(f'kind = "cw"\ncarrier_hz = 10e9\nframe_rate_hz = {rate_hz}\n')
-    return folder / "capture.npy"
+    return scenes.saved(folder, samples, kind="cw", carrier_hz=10e9, frame_rate_hz=rate_hz)
 
 
 def two_points(time_s=TIME_S):
@@ -54,10 +53,8 @@ def test_real_rf_samples_of_an_impulse_radar(tmp_path):
     paths = [(1, 1 + 1.2 * TIME_S), (0.1, 1 + 1.2 * TIME_S + 0.25 * np.sin(2 * np.pi * 1.8 * TIME_S))]
     offsets_m = [(size, 0.01 * np.arange(640) - range_m[:, None]) for size, range_m in paths]
     rf = sum(size * np.exp(-((off / 0.07) ** 2)) * np.cos(4 * np.pi * off / 0.075) for size, off in offsets_m)
-    path = saved(tmp_path, rf.astype(np.float32))
-    keys = 'kind = "uwb"\ncarrier_hz = 3.997e9\nbin_length_m = 0.01\nfirst_range_m = 0\nframe_rate_hz = 800\n'
-    (tmp_path / "radar.toml").write_text(keys)
-    found = gpuvitals.gait(path)
+    keys = {"kind": "uwb", "carrier_hz": 3.997e9, "bin_length_m": 0.01, "first_range_m": 0, "frame_rate_hz": 800}
+    found = gpuvitals.gait(scenes.saved(tmp_path, rf.astype(np.float32), **keys))
     assert found.walk_direction.values.tolist() == ["away"]
     np.testing.assert_allclose(found.walk_cadence_per_min, 108, rtol=0.02)
     np.testing.assert_allclose(found.range_m, 1 + 1.2 * found.time_s, atol=0.15)
@@ -142,6 +139,21 @@ def test_the_walker_moves_as_its_truth_says(tmp_path):
     assert fastest_hz / 160.1 == pytest.approx(truth.left_foot_m_per_s.min(), rel=0.03)
     assert pd.read_csv(path.with_name("reference.csv")).state.tolist() == ["motion"]
     pd.testing.assert_frame_equal(pd.read_csv(path.with_name("reference-gait.csv")), truth, atol=1e-5)
+
+
+def test_a_scene_without_walkers_has_an_empty_gait(tmp_path):
+    gait = simulate.write(Scene(duration_s=1), tmp_path / "a.bin").gait
+    assert gait.empty and list(gait) == list(recorded(tmp_path, "cw", Walker(), duration_s=0.1)[1])
+    assert not (tmp_path / "reference-gait.csv").exists()
+
+
+def test_each_step_of_a_sweep_sees_a_walkers_angle_at_its_own_wavelength(tmp_path):
+    scene = Scene(people=[Walker(angle_deg=20)], duration_s=0.05, samples=128, snr_db=100, clutter=False)
+    simulate.write(scene, tmp_path / "a.npy", kind="sfcw")
+    first, second = np.load(tmp_path / "a.npy")[0, :2]
+    frequency_hz = np.linspace(2e9, 4e9, 128, endpoint=False)
+    expected = -np.pi * np.sin(np.radians(20)) * frequency_hz / frequency_hz.mean()
+    np.testing.assert_allclose(np.angle(second / first), expected, atol=0.02)
 
 
 @pytest.mark.parametrize(

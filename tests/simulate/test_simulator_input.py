@@ -84,3 +84,12 @@ def test_the_cube_is_never_held_whole(tmp_path):
     finally:
         tracemalloc.stop()
     assert peak_bytes < (tmp_path / "capture.bin").stat().st_size / 3
+
+
+def test_a_tilde_is_the_home_folder_and_a_url_is_no_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
+    write(Scene(duration_s=1), "~/capture.bin")
+    with pytest.raises(InputError, match="is a URL"):
+        write(Scene(duration_s=1), "memory://bucket/capture.bin")
+    assert [path.name for path in tmp_path.iterdir()] == ["home"] and (tmp_path / "home/capture.bin").exists()

@@ -68,7 +68,10 @@ def test_other_files_are_never_replaced(capsys, folder):
     (folder / "pairs.csv").write_text("mine")
     outcome = run(capsys, "evaluate", folder / "out", folder / "ecg.csv", "--out", folder)
     assert (outcome.status, (folder / "pairs.csv").read_text()) == (2, "mine")
-    assert "pairs.csv, which this version of gpuvitals did not write" in outcome.err and not (folder / "agreement.csv").exists()
+    assert (
+        "pairs.csv, which this version of gpuvitals did not write" in outcome.err
+        and not (folder / "agreement.csv").exists()
+    )
 
 
 def test_exit_status(capsys, folder):

@@ -1,1 +1,1 @@
-"""The monitor's page, routes and metrics. Only `_server` and `_address` load without the extra `monitor`."""
+"""The monitor's page, routes and metrics. Only `_server` and `_access` load without the extra `monitor`."""

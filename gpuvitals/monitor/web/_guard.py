@@ -11,7 +11,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import HTMLResponse, PlainTextResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from gpuvitals.monitor.web._address import is_loopback
+from gpuvitals.monitor.web._access import is_loopback
 
 _COOKIE_LIFE_S = 30 * 24 * 3600
 _LONGEST_FORM_BYTES = 4096

@@ -1,6 +1,8 @@
 """Serves the rooms from a background thread."""
 
+import errno
 import importlib
+import os
 import socket
 import threading
 from collections.abc import Iterator
@@ -8,15 +10,16 @@ from contextlib import contextmanager
 from typing import Any
 
 from gpuvitals._errors import InputError
+from gpuvitals.io._address import ANY_HOST, Address
 from gpuvitals.monitor._view import Rooms
-from gpuvitals.monitor.web._address import Address, permitted
+from gpuvitals.monitor.web._access import permitted
 
 _LONGEST_STOP_S = 5.0
 
 
 def check_address(address: str, token: str | None) -> None:
     """Raises what `serving` would. It binds the address for a moment, without listening."""
-    _checked(address, token).bind().close()
+    _bound(_checked(address, token)).close()
 
 
 @contextmanager
@@ -24,12 +27,13 @@ def serving(rooms: Rooms, address: str, token: str | None) -> Iterator[str]:
     """Yields the page's URL, which answers from then on. Space around the token is ignored."""
     place = _checked(address, token)
     server = _uvicorn(rooms, token and token.strip())
-    with place.bind() as listener:
+    with _bound(place) as listener:
         try:
             listener.listen()
         except OSError as error:
-            raise place.refusal(error) from None
-        url = place.url(listener.getsockname()[1])
+            raise _refusal(place, error) from None
+        host = socket.gethostname() if place.host in (ANY_HOST, "::") else place.host
+        url = f"http://{Address(host, listener.getsockname()[1])}/"
         # Off the main thread, uvicorn leaves the signals alone.
         thread = threading.Thread(target=server.run, args=([listener],), name="gpuvitals-web", daemon=True)
         thread.start()
@@ -54,6 +58,28 @@ def _checked(address: str, token: str | None) -> Address:
                 f"The monitor's page needs the package {name}. Install it with: pip install 'gpuvitals[monitor]'"
             ) from None
     return place
+
+
+def _bound(place: Address) -> socket.socket:
+    host = "127.0.0.1" if place.host.lower() == "localhost" else place.host
+    bound = None
+    try:
+        bound = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, proto=socket.IPPROTO_TCP)
+        if os.name == "posix":  # Elsewhere the option would let two monitors share a port.
+            bound.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        bound.bind((host, place.port))
+    except OSError as error:
+        if bound:
+            bound.close()
+        raise _refusal(place, error) from None
+    return bound
+
+
+def _refusal(place: Address, error: OSError) -> InputError:
+    if error.errno == errno.EADDRINUSE:
+        return InputError(f"Another program listens on {place}. Stop it, or choose another port; 0 picks one.")
+    way_out = "Choose a port above 1023" if error.errno == errno.EACCES else "Give an address of this machine"
+    return InputError(f"The page cannot be served on {place}: {error.strerror or error}. {way_out}.")
 
 
 def _uvicorn(rooms: Rooms, token: str | None) -> Any:

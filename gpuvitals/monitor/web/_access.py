@@ -1,13 +1,10 @@
-"""Where the page may be served, and the socket for it."""
+"""Where the page may be served, and with which token."""
 
-import errno
 import ipaddress
-import os
 import re
-import socket
-from dataclasses import dataclass
 
 from gpuvitals._errors import InputError
+from gpuvitals.io._address import Address
 
 _SHORTEST_TOKEN = 16
 _MAKE_TOKEN = 'Make one with: python3 -c "import secrets; print(secrets.token_urlsafe())" > token.txt'
@@ -24,39 +21,6 @@ def is_loopback(authority: str) -> bool:
         return host.lower() == "localhost" or ipaddress.ip_address(host).is_loopback
     except ValueError:
         return False
-
-
-@dataclass(frozen=True)
-class Address:
-    host: str
-    port: int
-
-    def __str__(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
-
-    def url(self, bound_port: int) -> str:
-        host = socket.gethostname() if self.host in ("0.0.0.0", "::") else self.host
-        return f"http://{Address(host, bound_port)}/"
-
-    def bind(self) -> socket.socket:
-        host = "127.0.0.1" if self.host.lower() == "localhost" else self.host
-        bound = None
-        try:
-            bound = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, proto=socket.IPPROTO_TCP)
-            if os.name == "posix":  # Elsewhere the option would let two monitors share a port.
-                bound.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-            bound.bind((host, self.port))
-        except OSError as error:
-            if bound:
-                bound.close()
-            raise self.refusal(error) from None
-        return bound
-
-    def refusal(self, error: OSError) -> InputError:
-        if error.errno == errno.EADDRINUSE:
-            return InputError(f"Another program listens on {self}. Stop it, or choose another port; 0 picks one.")
-        way_out = "Choose a port above 1023" if error.errno == errno.EACCES else "Give an address of this machine"
-        return InputError(f"The page cannot be served on {self}: {error.strerror or error}. {way_out}.")
 
 
 def permitted(address: str, token: str | None) -> Address:

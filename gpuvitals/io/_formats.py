@@ -1,0 +1,49 @@
+"""Which reader opens what. A new format is one line here."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from gpuvitals._recording import Recording
+from gpuvitals.io._acconeer import is_acconeer, open_acconeer
+from gpuvitals.io._csv import open_csv
+from gpuvitals.io._dca1000 import open_dca1000
+from gpuvitals.io._description import Description
+from gpuvitals.io._hdf5_arrays import open_hdf5_arrays
+from gpuvitals.io._infineon import is_infineon_file, is_infineon_folder, open_infineon
+from gpuvitals.io._mat import open_mat
+from gpuvitals.io._novelda import is_novelda_folder, open_novelda
+from gpuvitals.io._npy import open_npy
+from gpuvitals.io._npz import open_npz
+from gpuvitals.io._options import Options
+from gpuvitals.io._store import is_store, open_store
+from gpuvitals.io._wav import open_wav
+from gpuvitals.io._zarr_arrays import is_foreign_zarr, open_zarr_arrays
+
+Reader = Callable[[Path, Description | None, Options], Recording]
+_Tested = list[tuple[Callable[[Path], bool], Reader]]
+
+PLAIN_FORMATS: dict[str, Reader] = {
+    ".h5": open_hdf5_arrays,
+    ".hdf5": open_hdf5_arrays,
+    ".npy": open_npy,
+    ".npz": open_npz,
+    ".mat": open_mat,
+    ".csv": open_csv,
+    ".wav": open_wav,
+}
+"""Files that may hold anything."""
+FILE_FORMATS: dict[str, Reader] = {
+    ".bin": open_dca1000,
+    ".pcap": open_dca1000,
+    ".pcapng": open_dca1000,
+    ".dat": open_novelda,
+    **PLAIN_FORMATS,
+}
+FILE_MARKS: _Tested = [(is_acconeer, open_acconeer), (is_infineon_file, open_infineon)]
+"""For files that a test of their content tells from others of their suffix."""
+FOLDER_FORMATS: _Tested = [
+    (is_infineon_folder, open_infineon),
+    (is_novelda_folder, open_novelda),
+    (is_foreign_zarr, open_zarr_arrays),
+    (is_store, open_store),
+]
