@@ -1,7 +1,5 @@
 """Pulse, breathing and oxygen saturation from a camera."""
 
-import logging
-import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -9,11 +7,14 @@ import numpy as np
 
 from gpuvitals._errors import InputError
 from gpuvitals._settings import Settings, in_range, one_of
+from gpuvitals.api._shared import AnyPath, warn
 from gpuvitals.io._files import local_path
-from gpuvitals.io._marked_folder import MarkedFolder
+from gpuvitals.io._marked_folder import Contents, MarkedFolder, Marks
+from gpuvitals.io._output import as_zarr
 from gpuvitals.io._region import Brightness, brightness
 from gpuvitals.kernels._backends import load
-from gpuvitals.results._labelled import Labels, csv_text, labelled
+from gpuvitals.results._camera import FORMAT, camera_dataset
+from gpuvitals.results._labelled import csv_text
 from gpuvitals.signal._bands import USABLE_SHARE, design_band
 from gpuvitals.signal._estimators import ESTIMATORS
 from gpuvitals.signal._plethysmogram import Light, Reader, evenly
@@ -21,34 +22,23 @@ from gpuvitals.signal._plethysmogram import Light, Reader, evenly
 if TYPE_CHECKING:
     import xarray as xr
 
-_Path = str | os.PathLike[str]
 _SHORTEST_S = 10.0
 _SLOWEST_HZ, _FASTEST_HZ = 5.0, 60.0
-_MARKS = {
+_MARKS: Marks = {
+    "camera.zarr": FORMAT,
     "camera.csv": b"time_s,breathing_per_min,breathing_quality,heart_bpm,heart_quality,ratio,spo2_percent",
     "camera.html": b"<title>gpuvitals: camera",
-}
-_LABELS: Labels = {
-    "time_s": ("time_s", "s", "centre of the window, from the first frame"),
-    "breathing_per_min": ("time_s", "1/min", "breathing rate"),
-    "breathing_quality": ("time_s", "1", "share of the breathing band's power at that rate"),
-    "heart_bpm": ("time_s", "1/min", "pulse rate"),
-    "heart_quality": ("time_s", "1", "share of the heart band's power at that rate"),
-    "ratio": ("time_s", "1", "AC/DC in red over AC/DC in green"),
-    "spo2_percent": ("time_s", "percent", "oxygen saturation, by the rig's constants"),
-    "frame_time_s": ("frame_time_s", "s", "evenly spaced time from the first frame"),
-    "brightness": ("frame_time_s", "1", "mean of the region, in green or grey levels"),
 }
 
 
 def camera(
-    video: _Path,
+    video: AnyPath,
     *,
-    out: _Path | None = None,
+    out: AnyPath | None = None,
     report: bool = True,
     region: Sequence[int] | None = None,
     frame_rate_hz: float | None = None,
-    red: _Path | None = None,
+    red: AnyPath | None = None,
     red_region: Sequence[int] | None = None,
     spo2: tuple[float, float] | None = None,
     method: str = "fft",
@@ -62,7 +52,7 @@ def camera(
     second camera's footage, with `video`. With the rig's own `spo2=(A, B)`, the saturation is A − B·R.
     """
     window_s = in_range("The window", window_s, _SHORTEST_S, 600, "s")
-    settings = Settings(window_s=window_s, hop_s=hop_s, preset=preset)
+    settings = Settings(window_s=window_s, hop_s=hop_s, preset=one_of("preset", preset, ("adult", "infant")))
     estimator = ESTIMATORS[one_of("method", method, ("fft", "ssm"))]
     if frame_rate_hz is not None:
         frame_rate_hz = in_range("The frame rate", frame_rate_hz, _SLOWEST_HZ, 1e4, "a second")
@@ -95,21 +85,15 @@ def camera(
     # Two series are too little work to wait for compiled kernels.
     values = Reader(load("reference"), estimator, breathing, heart, rate_hz, length).read(green, red_light, starts)
     saturation = constants[0] - constants[1] * values["ratio"] if constants else np.full(len(starts), np.nan)
-    values |= {
-        "time_s": (starts + length / 2) / rate_hz,
-        "spo2_percent": saturation,
-        "frame_time_s": grid_s,
-        "brightness": np.where(green.lost, np.nan, np.exp(green.log_level)),
-    }
-    warnings += _findings(values, green, red_light)
+    values |= {"time_s": (starts + length / 2) / rate_hz, "spo2_percent": saturation, "frame_time_s": grid_s}
     chosen = {"region": seen.region, "method": method, "window_s": length / rate_hz, "hop_s": settings.hop_s}
-    attributes = {"recording": path.stem, "settings": chosen | {"preset": preset, "spo2": constants}}
-    dataset = labelled(_LABELS, values, attributes | {"frame_rate_hz": rate_hz, "warnings": warnings})
+    chosen |= {"preset": preset, "spo2": constants}
+    facts = {"recording": path.stem, "frame_rate_hz": rate_hz, "settings": chosen}
+    dataset = camera_dataset(values, green, red_light, facts, warnings)
 
-    for warning in warnings:
-        logging.getLogger("gpuvitals").warning("warning: %s", warning)
+    warn(dataset.attrs["warnings"])
     if folder:
-        files = {"camera.csv": csv_text(dataset, "time_s")}
+        files: Contents = {"camera.zarr": as_zarr(dataset), "camera.csv": csv_text(dataset, "time_s")}
         if report:
             from gpuvitals.report._camera_page import render_camera
 
@@ -143,20 +127,3 @@ def _grid(name: str, time_s: np.ndarray) -> tuple[np.ndarray, float]:
 
 def _light(seen: Brightness, colour: int, grid_s: np.ndarray) -> Light:
     return evenly(seen.time_s, seen.levels[:, colour], seen.key_time_s, grid_s)
-
-
-def _findings(values: dict[str, np.ndarray], green: Light, red: Light | None) -> list[str]:
-    findings = []
-    if green.lost.any():
-        findings.append(
-            f"For {green.lost.mean():.1%} of the time, frames are missing or black. No rate is given there."
-        )
-    if np.isnan(values["heart_bpm"]).all():
-        findings.append(
-            "No pulse was found. Choose a region of bare skin that keeps still, in bright and steady light."
-        )
-    if red and np.isfinite(values["ratio"]).any() and np.isfinite([green.key_rate_hz, red.key_rate_hz]).any():
-        findings.append("Unless this video's compression is lossless, R is bent and SpO2 may be off by 10 points.")
-    if ((values["spo2_percent"] > 100) | (values["spo2_percent"] < 50)).any():
-        findings.append("Some SpO2 values are outside 50 to 100%. Check that the constants are this rig's own.")
-    return findings

@@ -1,16 +1,22 @@
 """Comparing results with a reference."""
 
 import logging
-import os
 from collections.abc import Sequence
 from typing import Any, Literal
 
 import pandas as pd
 
-from gpuvitals.io._agreement_folder import agreement_folder
+from gpuvitals.api._shared import AnyPath, warn
+from gpuvitals.io._marked_folder import Contents, MarkedFolder, Marks
 from gpuvitals.io._names import inert
 from gpuvitals.validate._compare import Comparison, compare
 from gpuvitals.validate._reference import Reading
+
+_MARKS: Marks = {
+    "agreement.csv": b"scope,recording,subject,radar_subject,",
+    "pairs.csv": b"recording,subject,radar_subject,time_s,",
+    "agreement.html": b"<title>gpuvitals: agreement",
+}
 
 
 class Agreement:
@@ -37,15 +43,15 @@ class Agreement:
         """One row per window of the reference, with the radar's beside it."""
         return self._comparison.pairs
 
-    def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> None:
+    def save(self, folder: AnyPath, *, report: bool = True) -> None:
         """Write what `gpuvitals evaluate --out` writes. An earlier evaluation is replaced; other files never are."""
-        output = agreement_folder(folder)
+        output = MarkedFolder(folder, _MARKS)
         rows = [{"scope": "subject"} | row for row in self.summary.to_dict("records")]
         rows.append({"scope": "study"} | self.pooled.to_dict())
         figures = pd.DataFrame(rows, dtype=object).map(_cell)
         labels = {name: self.pairs[name].map(_cell) for name in ("recording", "subject")}
         tables = {"agreement.csv": figures, "pairs.csv": self.pairs.round(4).assign(**labels)}
-        texts = {name: table.to_csv(index=False, lineterminator="\n") for name, table in tables.items()}
+        texts: Contents = {name: table.to_csv(index=False, lineterminator="\n") for name, table in tables.items()}
         if report:
             from gpuvitals.report._agreement_page import render_agreement
 
@@ -65,6 +71,8 @@ def evaluate(
     results: Any,
     reference: Any,
     *,
+    out: AnyPath | None = None,
+    report: bool = True,
     kind: Literal["rates", "beats", "ecg", "belt", "displacement", "acceleration"] | None = None,
     channel: str | int | Sequence[str | int] | None = None,
     sample_rate_hz: float | None = None,
@@ -75,11 +83,14 @@ def evaluate(
     `results` is `Results` or an output folder, and `reference` a path or a DataFrame. Either may be a dict of those
     by recording. `offset_s` is added to the reference's times. The rest are the options of `gpuvitals evaluate`.
     """
+    if out is not None:
+        MarkedFolder(out, _MARKS)
     channels = () if channel is None else channel if isinstance(channel, list | tuple) else (channel,)
     comparison = compare(results, reference, Reading(kind, tuple(map(str, channels)), sample_rate_hz), offset_s)
-    log = logging.getLogger("gpuvitals")
     for name, error in comparison.failures.items():
-        log.error("%s was not compared: %s", name, error)
-    for warning in comparison.warnings:
-        log.warning("%s", warning)
-    return Agreement(comparison)
+        logging.getLogger("gpuvitals").error("error: %s: %s", name, error)
+    warn(comparison.warnings)
+    agreement = Agreement(comparison)
+    if out is not None:
+        agreement.save(out, report=report)
+    return agreement

@@ -1,17 +1,15 @@
 """Walking speed, cadence and micro-Doppler."""
 
-import logging
-import os
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from gpuvitals._recording import Recording
 from gpuvitals._settings import one_of
+from gpuvitals.api._shared import AnyPath, opened, warn
 from gpuvitals.devices._choice import BACKENDS, choose
-from gpuvitals.io._marked_folder import MarkedFolder
-from gpuvitals.io._open import open_recording
-from gpuvitals.io._options import checked_options
+from gpuvitals.io._marked_folder import Contents, MarkedFolder, Marks
 from gpuvitals.io._output import as_zarr
-from gpuvitals.results._gait import FORMAT, FORMAT_VERSION, gait_dataset
+from gpuvitals.results._gait import FORMAT, gait_dataset
 from gpuvitals.results._labelled import csv_text
 from gpuvitals.signal._doppler_plan import doppler_plan
 from gpuvitals.signal._limbs import METHODS, limbs
@@ -21,9 +19,8 @@ from gpuvitals.signal._walks import walks
 if TYPE_CHECKING:
     import xarray as xr
 
-_Path = str | os.PathLike[str]
-_MARKS = {
-    "gait.zarr": f'"format": "{FORMAT}",\n    "format_version": {FORMAT_VERSION},'.encode(),
+_MARKS: Marks = {
+    "gait.zarr": FORMAT,
     "gait.csv": b"time_s,state,range_m,torso_m_per_s,foot_m_per_s,",
     "walks.csv": b"walk,start_s,stop_s,direction,steps,",
     "gait.html": b"<title>gpuvitals: gait",
@@ -31,9 +28,11 @@ _MARKS = {
 
 
 def gait(
-    recording: Recording | _Path,
+    recording: Recording | AnyPath,
     *,
-    out: _Path | None = None,
+    radar: AnyPath | None = None,
+    read: Mapping[str, object] | None = None,
+    out: AnyPath | None = None,
     report: bool = True,
     method: str = "ssm",
     window_s: float | None = None,
@@ -45,8 +44,7 @@ def gait(
     """
     method, backend = one_of("method", method, METHODS), one_of("back end", backend, BACKENDS)
     folder = None if out is None else MarkedFolder(out, _MARKS)
-    if not isinstance(recording, Recording):
-        recording = open_recording(recording, None, checked_options(None))
+    (recording,) = opened(recording, radar=radar, read=read)
     plan = doppler_plan(recording, window_s)
     backend, kernels = choose(backend)
     if window_s is None:
@@ -57,14 +55,13 @@ def gait(
     facts = {"settings": {"method": method, "window_s": plan.window_s, "hop_s": plan.hop_s}, "backend": backend}
     dataset = gait_dataset(recording, plan, found, tracks, list(walks(tracks, plan.hop_s)), facts)
 
-    for warning in dataset.attrs["warnings"]:
-        logging.getLogger("gpuvitals").warning("warning: %s", warning)
+    warn(dataset.attrs["warnings"])
     if folder:
-        pages = {}
+        files: Contents = {"gait.zarr": as_zarr(dataset), "gait.csv": csv_text(dataset, "time_s")}
+        files["walks.csv"] = csv_text(dataset, "walk", "walk_")
         if report:
             from gpuvitals.report._gait_page import render_gait
 
-            pages["gait.html"] = render_gait(dataset)
-        tables = {"gait.csv": csv_text(dataset, "time_s"), "walks.csv": csv_text(dataset, "walk", "walk_")}
-        folder.write({"gait.zarr": as_zarr(dataset), **tables, **pages})
+            files["gait.html"] = render_gait(dataset)
+        folder.write(files)
     return dataset

@@ -3,7 +3,7 @@
 from rich import box
 from rich.table import Table
 
-from gpuvitals.cli._terminal import console, say
+from gpuvitals.cli._terminal import console
 from gpuvitals.io._wording import counted
 from gpuvitals.validate._compare import Comparison
 from gpuvitals.validate._display import Grid, grids, offset_text
@@ -12,10 +12,6 @@ _MOST_ROWS = 12
 
 
 def print_agreement(comparison: Comparison) -> None:
-    for name, error in comparison.failures.items():
-        say(f"error: {name}: {error}")
-    for warning in comparison.warnings:
-        say(f"warning: {warning}")
     done = comparison.summary[comparison.summary["status"] == "ok"].drop_duplicates("recording")
     if len(done) <= _MOST_ROWS:
         for row in done.to_dict("records"):

@@ -1,6 +1,5 @@
 """The command `calibrate`. What it needs is imported when it runs, so that help is quick."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -11,7 +10,7 @@ from gpuvitals.cli._options import Capture, Radar, Read
 def calibrate(
     capture: Capture,
     range_m: Annotated[float, typer.Option("--range", metavar="M", help="The reflector's true range.")],
-    out: Annotated[Path, typer.Option(metavar="FILE.toml", help="The description to write. It must be new.")],
+    out: Annotated[str, typer.Option(metavar="FILE.toml", help="The description to write.")],
     empty: Annotated[
         str | None, typer.Option(metavar="INPUT", help="The same room without the reflector, to subtract.")
     ] = None,

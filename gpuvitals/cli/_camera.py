@@ -4,6 +4,8 @@ from typing import Annotated
 
 import typer
 
+from gpuvitals.cli._options import Hop, Window
+
 Region = tuple[int, int, int, int]
 
 
@@ -11,7 +13,7 @@ def camera(
     video: Annotated[
         str, typer.Argument(metavar="INPUT", help="A video, a .npy stack of frames, or a folder of images.")
     ],
-    out: Annotated[str, typer.Option(metavar="DIR", help="For camera.csv and camera.html.")],
+    out: Annotated[str, typer.Option(metavar="DIR", help="For camera.csv, camera.zarr and camera.html.")],
     region: Annotated[
         Region | None, typer.Option(metavar="LEFT TOP WIDTH HEIGHT", help="Bare skin, in pixels.  [default: all]")
     ] = None,
@@ -28,9 +30,9 @@ def camera(
         tuple[float, float] | None, typer.Option(metavar="A B", help="This rig's own constants: SpO2 = A - B * R.")
     ] = None,
     method: Annotated[str, typer.Option(metavar="fft|ssm", help="How rates are estimated.")] = "fft",
-    window: Annotated[float, typer.Option(metavar="SECONDS", help="Length of a window.")] = 30,
-    hop: Annotated[float, typer.Option(metavar="SECONDS", help="Time between windows.")] = 1,
-    preset: Annotated[str, typer.Option(metavar="adult|infant|choi", help="The rates to look for.")] = "adult",
+    window: Window = 30,
+    hop: Hop = 1,
+    preset: Annotated[str, typer.Option(metavar="adult|infant", help="The rates to look for.")] = "adult",
     no_report: Annotated[bool, typer.Option("--no-report", help="Leave out camera.html.")] = False,
 ) -> None:
     """Find pulse, breathing and SpO2 in a video of skin."""

@@ -2,21 +2,21 @@
 
 import contextlib
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 
 def evaluate(
-    results: Annotated[Path, typer.Argument(metavar="RESULTS", help="An output folder of process, or its rates.csv.")],
+    results: Annotated[str, typer.Argument(metavar="RESULTS", help="An output folder of process, or its rates.csv.")],
     reference: Annotated[
-        Path,
+        str,
         typer.Argument(
             metavar="REFERENCE", help="Rates, beat times, an ECG or a belt (CSV, EDF or WFDB), or a study table."
         ),
     ],
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write agreement.csv, pairs.csv and agreement.html there.")
+        str | None, typer.Option(metavar="DIR", help="Write agreement.csv, pairs.csv and agreement.html there.")
     ] = None,
     kind: Annotated[
         str | None,
@@ -37,21 +37,22 @@ def evaluate(
     no_report: Annotated[bool, typer.Option("--no-report", help="Leave out agreement.html.")] = False,
 ) -> None:
     """Compare results with a reference sensor."""
-    from gpuvitals.api._evaluate import Agreement
+    from gpuvitals.api import _evaluate
     from gpuvitals.cli._agreement import print_agreement
-    from gpuvitals.io._agreement_folder import agreement_folder
-    from gpuvitals.validate._compare import compare
-    from gpuvitals.validate._reference import Reading
+    from gpuvitals.cli._terminal import notices
 
-    offset_s: float | str = offset.lower()
+    options: dict[str, Any] = {
+        "kind": kind,
+        "channel": channel,
+        "sample_rate_hz": sample_rate,
+        "offset_s": offset.lower(),
+    }
     with contextlib.suppress(ValueError):
-        offset_s = float(offset)
-    if out is not None:
-        agreement_folder(out)
-    comparison = compare(results, reference, Reading(kind, tuple(channel or ()), sample_rate), offset_s)
+        options["offset_s"] = float(offset)
+    with notices():
+        comparison = _evaluate.evaluate(results, reference, out=out, report=not no_report, **options)._comparison
     print_agreement(comparison)
     if out is not None:
-        Agreement(comparison).save(out, report=not no_report)
-        print(f"The figures are in {out}" + ("" if no_report else f". Open {out / 'agreement.html'}"))
+        print(f"The results are in {out}" + ("" if no_report else f". Open {Path(out, 'agreement.html')}"))
     if comparison.failures:
         raise typer.Exit(1)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from gpuvitals.cli._options import Capture, Radar, Read
+from gpuvitals.cli._options import Backend, Capture, Radar, Read
 
 
 def gait(
@@ -16,19 +16,26 @@ def gait(
     window: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Length of a window.  [default: by wavelength]")
     ] = None,
-    backend: Annotated[str, typer.Option(metavar="auto|cpu|cuda|reference", help="Which kernels run.")] = "auto",
+    backend: Backend = "auto",
     no_report: Annotated[bool, typer.Option("--no-report", help="Leave out gait.html.")] = False,
 ) -> None:
     """Find a walker's torso and feet, speed and cadence."""
     from gpuvitals.api import _gait
     from gpuvitals.cli._terminal import notices
-    from gpuvitals.io._open import open_recording
     from gpuvitals.io._options import parsed_options
     from gpuvitals.report._gait_page import HEADINGS, walk_rows
 
-    recording = open_recording(capture, radar, parsed_options(read))
     with notices():
-        dataset = _gait.gait(recording, out=out, report=not no_report, method=method, window_s=window, backend=backend)
+        dataset = _gait.gait(
+            capture,
+            radar=radar,
+            read=parsed_options(read),
+            out=out,
+            report=not no_report,
+            method=method,
+            window_s=window,
+            backend=backend,
+        )
     rows = walk_rows(dataset)
     for cells in [HEADINGS, *rows] if rows else []:
         print("  ".join(cell.rjust(len(heading)) for cell, heading in zip(cells, HEADINGS, strict=True)))

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from gpuvitals._settings import Settings
-from gpuvitals.cli._options import Capture, Radar, Read
+from gpuvitals.cli._options import Backend, Capture, MinRange, Radar, Read
 
 
 def image(
@@ -13,29 +13,34 @@ def image(
     out: Annotated[str, typer.Option(metavar="DIR", help="For image.png, peaks.csv and image.zarr.")],
     radar: Radar = None,
     read: Read = None,
-    min_range: Annotated[float, typer.Option(metavar="M", help="Leave out what is nearer.")] = Settings.min_range_m,
+    min_range: MinRange = Settings.min_range_m,
     max_range: Annotated[
         float | None, typer.Option(metavar="M", help="The image's depth.  [default: past the farthest movement]")
     ] = None,
     start: Annotated[float, typer.Option(metavar="SECONDS", help="From the first frame.")] = 0,
     stop: Annotated[float | None, typer.Option(metavar="SECONDS", help="[default: the end]")] = None,
+    backend: Backend = "auto",
+    no_report: Annotated[bool, typer.Option("--no-report", help="Leave out image.png.")] = False,
 ) -> None:
     """Draw what moves, seen from above, and list its peaks."""
     from gpuvitals.api import _image
     from gpuvitals.cli._terminal import notices
     from gpuvitals.io._options import parsed_options
+    from gpuvitals.results._image import peaks_table
 
     with notices():
         dataset = _image.image(
             capture,
             out=out,
+            report=not no_report,
             radar=radar,
             read=parsed_options(read),
             min_range_m=min_range,
             max_range_m=max_range,
             start_s=start,
             stop_s=stop,
+            backend=backend,
         )
-    peaks = _image.peaks_table(dataset)
+    peaks = peaks_table(dataset)
     print(peaks.to_string(index=False) if len(peaks) else "Nothing moves above the noise.")
-    print(f"Wrote image.png, peaks.csv and image.zarr in {out}")
+    print(f"The results are in {out}")

@@ -1,7 +1,6 @@
 """The command `replay`. What it needs is imported when it runs, so that help is quick."""
 
 import contextlib
-import sys
 from typing import Annotated
 
 import typer
@@ -30,11 +29,13 @@ def replay(
     read: Read = None,
 ) -> None:
     """Send a recording over UDP as a DCA1000 would."""
+    from gpuvitals.cli._terminal import say
     from gpuvitals.hw._replay import Stream, send
     from gpuvitals.hw._scenes import scene_tape, scenes_cfg
     from gpuvitals.hw._stand_in import StandInCard
     from gpuvitals.hw._tape import recorded_tape
     from gpuvitals.io._address import parsed_address
+    from gpuvitals.io._open import open_recording
     from gpuvitals.io._options import parsed_options
     from gpuvitals.io._wording import counted
 
@@ -46,7 +47,10 @@ def replay(
     if capture is None:
         tape, how = scene_tape("steady"), "as the printed .cfg lays it out"
     else:
-        tape, how = recorded_tape(capture, radar, parsed_options(read))
+        recording = open_recording(capture, radar, parsed_options(read))
+        tape, how = recorded_tape(recording, radar)
+        for warning in recording.warnings:
+            say(f"warning: {warning}")
     stream = Stream(tape, target, speed, loss, reorder, seed, loop)
     stand_in = StandInCard(commands, stream) if commands else None
     if capture is None:
@@ -54,18 +58,14 @@ def replay(
 
     def announce() -> None:
         length = f"{tape.frames / tape.frame_rate_hz:g} s{', over and over,' if loop else ''}"
-        _say(f"Sending {length} of {capture or 'a simulated room'} to {target} at speed {speed:g}, {how}")
+        say(f"Sending {length} of {capture or 'a simulated room'} to {target} at speed {speed:g}, {how}")
 
     with contextlib.suppress(KeyboardInterrupt):
         if stand_in:
-            _say(f"Waiting on {commands} for the start command")
+            say(f"Waiting on {commands} for the start command")
             stand_in.serve(on_start=announce)
         else:
             announce()
             send([stream])
     sent = counted(stream.sent_packets, "packet")
-    _say(f"Sent {sent}, {stream.late_packets:,} of them late, and left out {stream.lost_packets:,}")
-
-
-def _say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    say(f"Sent {sent}, {stream.late_packets:,} of them late, and left out {stream.lost_packets:,}")

@@ -11,8 +11,7 @@ from gpuvitals._radar import Fmcw
 from gpuvitals._recording import Frames, Recording
 from gpuvitals.hw._ti import stated_layout
 from gpuvitals.io._description import read_description_file, ti_description
-from gpuvitals.io._open import open_recording
-from gpuvitals.io._options import Options
+from gpuvitals.io._files import local_path
 from gpuvitals.io._ti_config import TiConfig
 from gpuvitals.io._ti_source import Layout, packing_of
 
@@ -53,9 +52,8 @@ class Tape:
             self._first, self._data, self._lost = first, words.tobytes(), frozenset(np.flatnonzero(~valid).tolist())
 
 
-def recorded_tape(path: str, radar: Path | None, options: Options) -> tuple[Tape, str]:
+def recorded_tape(recording: Recording, radar: Path | None) -> tuple[Tape, str]:
     """Laid out as its configuration says, whatever a recorder did to it; and that layout in words."""
-    recording = open_recording(path, radar, options)
     source, (frames, loops, channels, samples) = recording._source, recording.shape
     if not isinstance(recording.radar, Fmcw) or not np.can_cast(source.dtype, np.int16) or not frames:
         raise InputError(
@@ -84,7 +82,7 @@ def recorded_tape(path: str, radar: Path | None, options: Options) -> tuple[Tape
 
 
 def _config(recording: Recording, radar: Path | None) -> TiConfig | None:
-    given = read_description_file(radar) if radar else None
+    given = read_description_file(local_path(radar)) if radar else None
     if "://" not in recording._path:
         started = recording.start_time.replace(tzinfo=None) if recording.start_time else None
         given = ti_description(Path(recording._path), given, started)

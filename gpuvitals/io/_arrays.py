@@ -1,7 +1,7 @@
 """Turning the plain arrays of any file into a recording, by the names of their axes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
@@ -12,9 +12,11 @@ from gpuvitals._radar import Cw, Fmcw, Radar, Sfcw
 from gpuvitals._recording import Frames, Recording
 from gpuvitals.io._description import Description, timed_radar
 from gpuvitals.io._limits import check_cube
-from gpuvitals.io._radar_toml import AXES
+from gpuvitals.io._radar_toml import AXES, FileTable
 from gpuvitals.io._wording import counted, listed
 from gpuvitals.kernels._packing import Packing
+
+RATES_NEED_Q = "With one real channel and no Q, movement folds over, so rates can be false."
 
 _PROFILE_AXES = {2: ("frame", "sample"), 3: ("frame", "channel", "sample"), 4: ("frame", "chirp", "channel", "sample")}
 _CW_AXES = {1: ("frame",), 2: ("frame", "channel")}
@@ -47,6 +49,8 @@ class ArraySource:
     zeros_are_lost: bool = True
     may_skip_samples: bool = False
     """NaN then marks one sample that was not measured, and not a lost frame."""
+    table: FileTable | None = field(default=None, repr=False)
+    """That chose the arrays and their axes."""
 
     def length(self, axis: str) -> int:
         return self.arrays[0].shape[self.axes.index(axis)] if axis in self.axes else 1
@@ -68,7 +72,7 @@ class ArraySource:
         order = sorted(range(len(self.axes)), key=lambda place: (None, *AXES).index(self.axes[place]))
         parts = [array.take(index).transpose(order) for array in self.arrays]
         if parts[0].dtype.names:
-            parts = [parts[0][field] for field in _PAIR_FIELDS]
+            parts = [parts[0][name] for name in _PAIR_FIELDS]
         block = parts[0] if len(parts) == 1 else np.stack(parts, axis=-1)
         if block.dtype.kind == "c":
             block = np.ascontiguousarray(block, block.dtype.newbyteorder("=")).view(self.dtype)
@@ -106,7 +110,7 @@ def array_recording(
             f"{path.name} would have I and Q twice over. Use one of: complex numbers, an iq axis, or i and q in [file]."
         )
     source = ArraySource(
-        tuple(arrays), axes, word, pairings == 1, zeros_are_lost, may_skip_samples=isinstance(radar, Sfcw)
+        tuple(arrays), axes, word, pairings == 1, zeros_are_lost, isinstance(radar, Sfcw), description.table
     )
     _check_lengths(holds, source, description)
     check_cube(f"{holds}, so it", [source.length(axis) for axis in AXES[:4]], _CHECK_AXES, _MOST_SAMPLES_PER_FRAME)
@@ -122,7 +126,7 @@ def array_recording(
                 f'{holds}: more channels than frames. If time runs along rows, set axes = ["channel", "frame"].'
             )
         elif channels == 1 and not source.is_complex:
-            doubts.append("With one real channel and no Q, movement folds over, so rates can be false.")
+            doubts.append(RATES_NEED_Q)
         elif channels == 2 and not source.is_complex:
             doubts.append(f'{holds}, read as two real channels. If they are I and Q, set axes = ["frame", "iq"].')
     return Recording(

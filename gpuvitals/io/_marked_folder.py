@@ -1,22 +1,38 @@
 """An output folder that may hold anything else. Only what the same command wrote earlier is replaced."""
 
+import json
 import os
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from gpuvitals._errors import InputError
-from gpuvitals.io._files import local_path, reading
+from gpuvitals.io._files import first_bytes, local_path
 from gpuvitals.io._place import LocalPlace
 
 _HEAD_BYTES = 1024
+_MOST_METADATA_BYTES = 1 << 24
+
+
+class StoreFormat(NamedTuple):
+    name: str
+    version: int
+
+
+Marks = Mapping[str, bytes | StoreFormat]
+"""What tells each of a command's files from another program's: bytes near its start, or a store's format."""
+Contents = dict[str, str | bytes | Mapping[str, bytes]]
+"""Texts, pictures, and stores as their files."""
 
 
 class MarkedFolder:
-    def __init__(self, path: str | os.PathLike[str], marks: Mapping[str, bytes]) -> None:
-        """Checks, and changes nothing. `marks` has what each of our files, or a store's zarr.json, holds early on."""
+    def __init__(self, path: str | os.PathLike[str], marks: Marks) -> None:
+        """Checks, and changes nothing."""
         self.path, self._marks = local_path(path), marks
         existing = next(filter(os.path.lexists, (self.path, *self.path.parents)))
         if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
             raise InputError(f"{existing} is not a folder that can be written to. Choose another output folder.")
+        if os.path.lexists(self.path / "zarr.json"):
+            raise InputError(f"{self.path} is a zarr store, not a folder for results. Choose another.")
         if foreign := [name for name in marks if os.path.lexists(self.path / name) and not self._is_ours(name)]:
             raise InputError(
                 f"{self.path} holds {', '.join(foreign)}, which this version of gpuvitals did not write. "
@@ -24,14 +40,20 @@ class MarkedFolder:
             )
 
     def _is_ours(self, name: str) -> bool:
-        file = self.path / name / "zarr.json" if name.endswith(".zarr") else self.path / name
+        mark = self._marks[name]
+        file = self.path / name / "zarr.json" if isinstance(mark, StoreFormat) else self.path / name
         if not file.is_file():
             return False
-        with reading(file), file.open("rb") as opened:
-            return self._marks[name] in opened.read(_HEAD_BYTES)
+        if isinstance(mark, bytes):
+            return mark in first_bytes(file, _HEAD_BYTES)
+        try:
+            attributes = json.loads(first_bytes(file, _MOST_METADATA_BYTES))["attributes"]
+            return bool(attributes["format"] == mark.name and attributes["format_version"] <= mark.version)
+        except (ValueError, LookupError, TypeError):
+            return False
 
-    def write(self, contents: Mapping[str, str | Mapping[str, bytes]]) -> None:
-        """Takes texts, and stores as their files. An earlier file that is not renewed would mislead, so it goes."""
+    def write(self, contents: Contents) -> None:
+        """An earlier file that is not renewed would mislead, so it goes."""
         folder = LocalPlace(self.path)
         try:
             for name in self._marks:
@@ -40,6 +62,8 @@ class MarkedFolder:
                     (folder / name).remove()
                 elif isinstance(content, str):
                     (folder / name).write([content.encode(errors="replace")], folder)
+                elif isinstance(content, bytes):
+                    (folder / name).write([content], folder)
                 else:
                     (folder / name).write_tree(content, folder)
         except OSError as error:

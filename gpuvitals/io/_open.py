@@ -1,6 +1,8 @@
 """From a path to a recording."""
 
 import os
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path, PurePath
 
@@ -8,7 +10,8 @@ from gpuvitals._errors import InputError
 from gpuvitals._radar import Radar
 from gpuvitals._recording import Recording
 from gpuvitals.io._arrays import ArraySource
-from gpuvitals.io._description import Description, read_description_file
+from gpuvitals.io._description import Description, read_description_file, toml_description
+from gpuvitals.io._disagreement import disagreement, is_calibrated
 from gpuvitals.io._files import first_bytes, local_path, reading
 from gpuvitals.io._formats import FILE_FORMATS, FILE_MARKS, FOLDER_FORMATS, Reader
 from gpuvitals.io._limits import check_duration
@@ -48,11 +51,35 @@ def open_recording(
             f"The description places {len(antennas)} antennas, but the number of channels in {where.name} is "
             f"{channels}. Give one position for each channel or none, and check the order of the axes."
         )
+    if given and not given.ti and (own := _own_radar(where, reader or open_store, recording, options)):
+        recording = replace(recording, warnings=(*recording.warnings, *disagreement(where.name, own, recording.radar)))
     if isinstance(recording._source, ArraySource):
         # An array that cannot be unpacked is refused now, not in the middle of a run.
         recording._source.read(0, 1)
         recording = with_iq_order(recording, options)
     return replace(recording, _path=where.address)
+
+
+def check_inputs(inputs: Sequence[object], *, is_described: bool) -> None:
+    """Each is a path or an open recording. A radar and reading options need a path to apply to."""
+    for one in inputs:
+        if not isinstance(one, Recording | str | os.PathLike):
+            raise InputError(f"A recording must be a path or come from gpuvitals.open, not be a {type(one).__name__}.")
+    if is_described and inputs and all(isinstance(one, Recording) for one in inputs):
+        raise InputError("The recording is open already. Give radar and read to gpuvitals.open, or give a path here.")
+
+
+def _own_radar(where: Place, reader: Reader, recording: Recording, options: Options) -> Radar | None:
+    """What the recording would have without the description that was given."""
+    with suppress(InputError):
+        if not isinstance(where, LocalPlace):
+            return open_store(where, None, options).radar
+        if not isinstance(recording._source, ArraySource):
+            return reader(where.path, None, options).radar
+        # A radar.toml may lie beside any number of arrays, so only a calibration is expected to agree with it.
+        if is_calibrated(recording.radar) and (beside := toml_description(where.path, None)) and beside.has_rate:
+            return beside.radar
+    return None
 
 
 def _file_reader(path: Path) -> Reader:

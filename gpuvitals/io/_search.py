@@ -24,7 +24,9 @@ _NO_RECORDINGS = {
     *("rates", "summary", "agreement", "pairs", "results", "logfile", "timestamp", "timestamps"),
 }
 """Words in the names of files that lie beside recordings."""
-_NO_SAMPLES = re.compile(rb"(^|[,;\t\"])\s*(path|heart_bpm|breathing_per_min|interval_ms)\s*($|[,;\t\"])", re.M)
+_NO_SAMPLES = re.compile(
+    rb"(^|[,;\t\"])\s*(path|heart_bpm|breathing_per_min|interval_ms|cadence_per_min|movement_db)\s*($|[,;\t\"])", re.M
+)
 """Headings of study tables, references and results."""
 
 

@@ -11,6 +11,7 @@ from gpuvitals._recording import Recording
 from gpuvitals.io._files import first_bytes
 from gpuvitals.io._formats import FILE_FORMATS
 from gpuvitals.io._names import distinct_names, safe_name
+from gpuvitals.io._open import check_inputs
 from gpuvitals.io._options import Options, parsed_options
 from gpuvitals.io._place import LocalPlace, Place, place
 from gpuvitals.io._search import is_one_recording, search
@@ -37,6 +38,7 @@ class Entry:
 
 def entries(inputs: Sequence[Input], radar: Path | None, options: Options | None = None) -> list[Entry]:
     """Nothing is opened here but study tables, so that a bad recording can fail alone."""
+    check_inputs(inputs, is_described=radar is not None or bool(options))
     found = [
         replace(entry, options={**(options or {}), **entry.options}) for one in inputs for entry in _expand(one, radar)
     ]
@@ -67,8 +69,6 @@ def _expand(one: Input, radar: Path | None) -> Iterator[Entry]:
     if isinstance(one, Recording):
         yield Entry(one)
         return
-    if not isinstance(one, str | os.PathLike):
-        raise InputError(f"A recording must be a path or come from gpuvitals.open, not be a {type(one).__name__}.")
     where = place(one)
     if not isinstance(where, LocalPlace):
         yield Entry(where, radar)

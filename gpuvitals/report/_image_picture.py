@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,14 +14,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.image import AxesImage
 
+PNG_TITLE = "gpuvitals: image"
 _SHOWN_DB = 30.0
 
 
-def image_picture(image: xr.Dataset) -> _canvas.Picture:
+def render_image(image: xr.Dataset) -> bytes:
     title = f"What moves in {image.attrs['recording']}".replace("$", r"\$").encode(errors="replace").decode()
     figure, (axes,) = _canvas.side_by_side([(title, "Sideways (m)", "Forward (m)")], 2.9)
     _canvas.colour_bar(axes, draw_image(axes, image), "Moving power over noise (dB)")
-    return _canvas.Picture(figure, title, "Seen from above, with the radar at the bottom.", "Plan view of movement")
+    file = io.BytesIO()
+    figure.savefig(file, format="png", dpi=150, facecolor="white", metadata={"Software": None, "Title": PNG_TITLE})
+    return file.getvalue()
 
 
 def draw_image(axes: Axes, image: xr.Dataset) -> AxesImage:

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpuvitals._recording import Recording
+from gpuvitals.io._arrays import RATES_NEED_Q
+from gpuvitals.io._marked_folder import StoreFormat
 from gpuvitals.kernels._constants import TINY
 from gpuvitals.results._labelled import Labels, labelled
 from gpuvitals.signal._doppler_plan import FOOT_M_PER_S, DopplerPlan
@@ -16,7 +18,7 @@ from gpuvitals.signal._walks import Walk
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT, FORMAT_VERSION = "gpuvitals-gait", 1
+FORMAT = StoreFormat("gpuvitals-gait", 1)
 _FASTEST_TORSO_M_PER_S = 2.5
 _LABELS: Labels = {
     "time_s": ("time_s", "s", "centre of the window, from the first frame"),
@@ -101,11 +103,8 @@ def gait_dataset(
         "mode_m_per_s": signature.mode_m_per_s.astype(np.float32),
         "mode_db": decibels(signature.mode_power),
     }
-    # The reader's doubt about one real channel concerns rates, not Doppler.
-    inherited = [warning for warning in recording.warnings if "no Q" not in warning]
+    inherited = [warning for warning in recording.warnings if warning != RATES_NEED_Q]
     attributes = {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
         "recording": recording.name,
         "radar": recording.radar._describe(),
         "hz_per_m_per_s": to_hz,
@@ -114,7 +113,7 @@ def gait_dataset(
         "assumptions": recording._assumptions,
         "warnings": [*inherited, *_findings(recording, plan, signature, state, foot)],
     }
-    return labelled(_LABELS, values, attributes)
+    return labelled(FORMAT, _LABELS, values, attributes)
 
 
 def _findings(

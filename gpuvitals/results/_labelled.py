@@ -1,10 +1,11 @@
-"""What the datasets of gait and camera share."""
+"""What the datasets of gait, image and camera share."""
 
 import json
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from gpuvitals._version import __version__
+from gpuvitals.io._marked_folder import StoreFormat
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -13,15 +14,18 @@ Labels = Mapping[str, tuple[str | tuple[str, ...], str, str]]
 """Each variable's axes, units and meaning."""
 
 
-def labelled(labels: Labels, values: Mapping[str, Any], attributes: Mapping[str, Any]) -> "xr.Dataset":
+def labelled(
+    form: StoreFormat, labels: Labels, values: Mapping[str, Any], attributes: Mapping[str, Any]
+) -> "xr.Dataset":
     import xarray as xr
 
     variables = {
         name: (axes, values[name], {"long_name": meaning} | ({"units": units} if units else {}))
         for name, (axes, units, meaning) in labels.items()
     }
+    facts = {"format": form.name, "format_version": form.version, **attributes, "versions": {"gpuvitals": __version__}}
     # Through JSON, so that the attributes are the same before and after saving.
-    return xr.Dataset(variables, attrs=json.loads(json.dumps({**attributes, "versions": {"gpuvitals": __version__}})))
+    return xr.Dataset(variables, attrs=json.loads(json.dumps(facts)))
 
 
 def csv_text(dataset: "xr.Dataset", axis: str, prefix: str = "") -> str:

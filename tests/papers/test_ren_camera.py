@@ -143,6 +143,7 @@ def test_only_its_own_files_are_replaced(tmp_path, frames):
         ((700, 48, 64), {"region": (1, 2, 3)}, "four whole numbers"),
         ((700, 48, 64), {"spo2": (125, 26)}, "two wavelengths"),
         ((700, 48, 64), {"spo2": 125}, "two constants"),
+        ((700, 48, 64), {"preset": "choi"}, "preset"),
         ((60, 48, 64), {}, "lasts 3 s"),
         ((0, 48, 64), {}, "no frames"),
         ((700, 3, 48, 64), {}, "row, column, colour"),

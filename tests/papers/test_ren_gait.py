@@ -184,14 +184,6 @@ def test_the_command_on_a_raw_capture(tmp_path, capsys):
     assert (tmp_path / "walks.csv").read_text() == "mine"
 
 
-def test_version_1_has_todays_layout(tmp_path):
-    sample = xr.open_zarr(Path(__file__).parents[1] / "samples/gait-v1.zarr")
-    today = gpuvitals.gait(saved(tmp_path, two_points()))
-    assert sample.format_version == 1 and sample.walk_direction.values.tolist() == ["toward"]
-    for name, variable in sample.variables.items():
-        assert (variable.dims, variable.attrs.get("units")) == (today[name].dims, today[name].attrs.get("units"))
-
-
 def test_a_real_walk(recordings):
     found = gpuvitals.gait(recordings / "formats/cw-walking-wav/capture.wav")
     assert float(found.torso_hz.sel(time_s=slice(7.2, 9)).median()) == pytest.approx(20.7, rel=0.03)

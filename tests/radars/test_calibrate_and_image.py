@@ -1,3 +1,4 @@
+import json
 import tomllib
 
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 import xarray as xr
 from command import run
 from scenes import saved, simulated
+from vendor_files import acconeer
 
 import gpuvitals
 from gpuvitals.simulate import Person
@@ -89,6 +91,46 @@ def test_the_description_keeps_its_file_table_and_replaces_nothing(tmp_path, cap
     assert tomllib.loads((tmp_path / "new.toml").read_text()) == gpuvitals.calibrate(path, range_m=2)
 
 
+def test_swapping_i_and_q_keeps_the_file_table(tmp_path):
+    path = saved(tmp_path, np.tile(1j * tone(2.25).conj(), (8, 1)).T, **FMCW)._path
+    with (tmp_path / "radar.toml").open("a") as file:
+        file.write('[file]\naxes = ["sample", "frame"]\n')
+    keys = gpuvitals.calibrate(path, range_m=2, read={"swap_iq": "yes"})
+    assert keys["file"] == {"axes": ["sample", "frame"]} and keys["range_offset_m"] == pytest.approx(0.25, abs=0.002)
+
+
+def test_a_calibration_is_replaced_until_it_is_edited(tmp_path):
+    path, out = recorded(tmp_path, tone(2.25), FMCW), tmp_path / "new" / "calibrated.toml"
+    for range_m in (2, 2.1):
+        gpuvitals.calibrate(path, range_m=range_m, out=out)
+    assert gpuvitals.open(path, radar=out).radar.range_offset_m == pytest.approx(0.15, abs=0.002)
+    out.write_text(edited := out.read_text() + "antennas = [[0, 0]]\n")
+    with pytest.raises(gpuvitals.InputError, match="has been edited"):
+        gpuvitals.calibrate(path, range_m=2, out=out)
+    assert out.read_text() == edited and list(out.parent.iterdir()) == [out]
+
+
+@pytest.mark.parametrize("name", ["a.bin", "a.npy", "a.zarr", "a.h5"])
+def test_a_calibration_at_another_frame_rate_is_warned_of(tmp_path, name):
+    def at(rate_hz):
+        path = tmp_path / str(rate_hz) / name
+        if name == "a.h5":
+            path.parent.mkdir()
+            acconeer(path, np.arange(20) * 1000 // rate_hz, rate_hz=rate_hz)
+        elif name == "a.zarr":
+            gpuvitals.ingest(simulated(path.parent, duration_s=1, frame_rate_hz=rate_hz)[0], path)
+        else:
+            simulated(path.parent, name, duration_s=1, frame_rate_hz=rate_hz)
+        return path
+
+    first, out = at(20), tmp_path / "calibrated.toml"
+    keys = gpuvitals.open(first).radar._describe() | {"range_offset_m": 0.1}
+    out.write_text("".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items()))
+    assert gpuvitals.open(first, radar=out).warnings == ()
+    (warning,) = gpuvitals.open(at(25), radar=out).warnings
+    assert "with frame_rate_hz = 20 for 25." in warning
+
+
 @pytest.mark.slow
 def test_a_ti_capture_is_calibrated_through_radar(tmp_path):
     simulated(tmp_path, people=[Person(range_m=1.5)], duration_s=16, clutter=False)
@@ -134,8 +176,7 @@ def test_the_command_writes_a_picture_a_table_and_a_store(tmp_path, capsys):
     stored = xr.open_zarr(out / "image.zarr")
     there = stored.movement_db.sel(sideways_m=peak.sideways_m, forward_m=peak.forward_m, method="nearest")
     assert float(there) == pytest.approx(float(stored.movement_db.max()), abs=0.3)
-    assert (stored.format_version, stored.start_s) == (1, 2)
-    assert "already exists" in run(capsys, *words).err
+    assert (stored.format_version, stored.settings["start_s"]) == (1, 2)
 
 
 def test_an_empty_room_has_no_peak(tmp_path, capsys):

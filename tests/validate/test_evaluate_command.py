@@ -56,6 +56,13 @@ def test_output_sits_beside_the_results(capsys, folder):
     assert not (out / "agreement.html").exists() and (out / "rates.csv").read_bytes() == before
 
 
+def test_the_function_writes_what_the_command_does(capsys, folder):
+    assert run(capsys, "evaluate", folder / "out", folder / "ecg.csv", "--out", folder / "a", "--no-report").status == 0
+    evaluate(folder / "out", folder / "ecg.csv", out=folder / "b", report=False)
+    command, function = ({path.name: path.read_bytes() for path in (folder / name).iterdir()} for name in "ab")
+    assert command == function and set(command) == {"agreement.csv", "pairs.csv"}
+
+
 def test_beats_from_the_folder(capsys, folder, processed):
     time_s = processed[2].beats["time_s"] + 0.1
     beats = {"recording": "bed", "subject": 0, "time_s": time_s, "interval_ms": 1000 * time_s.diff() + 3}

@@ -1,0 +1,22 @@
+"""What the public functions treat alike: a path or an open recording, and warnings."""
+
+import logging
+import os
+from collections.abc import Iterable, Mapping
+
+from gpuvitals._recording import Recording
+from gpuvitals.io._open import check_inputs, open_recording
+from gpuvitals.io._options import checked_options
+
+AnyPath = str | os.PathLike[str]
+
+
+def opened(*inputs: Recording | AnyPath, radar: AnyPath | None, read: Mapping[str, object] | None) -> list[Recording]:
+    options = checked_options(read)
+    check_inputs(inputs, is_described=radar is not None or bool(options))
+    return [one if isinstance(one, Recording) else open_recording(one, radar, options) for one in inputs]
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        logging.getLogger("gpuvitals").warning("warning: %s", warning)

@@ -1,0 +1,58 @@
+"""The radar.toml that `calibrate` writes. People edit such files, so it is replaced only while nobody has."""
+
+import json
+import os
+import zlib
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+from gpuvitals._errors import InputError
+from gpuvitals._radar import Radar
+from gpuvitals._recording import Source
+from gpuvitals.io._arrays import ArraySource
+from gpuvitals.io._files import first_bytes, local_path
+from gpuvitals.io._place import LocalPlace
+from gpuvitals.io._swapped import SwappedSource
+
+_MOST_BYTES = 1 << 24
+
+
+def calibration_keys(radar: Radar, source: Source) -> dict[str, Any]:
+    """With where a plain array file keeps its samples, since the new description must say so too."""
+    source = source.source if isinstance(source, SwappedSource) else source
+    table = asdict(source.table) if isinstance(source, ArraySource) and source.table else {}
+    table = {key: value for key, value in table.items() if value is not None}
+    return dict(json.loads(json.dumps(radar._describe() | ({"file": table} if table else {}))))
+
+
+class CalibrationFile:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        """Checks, and changes nothing."""
+        self._path = path = local_path(path)
+        if path.suffix.casefold() != ".toml":
+            raise InputError(f"The calibrated description is a .toml file, and {path.name} is not named as one.")
+        if os.path.lexists(path):
+            content = first_bytes(path, _MOST_BYTES) if path.is_file() else b""
+            if content != _signed(content.partition(b"\n")[2]):
+                raise InputError(
+                    f"{path} already exists, and calibrate did not write it or it has been edited since. "
+                    "Choose another name, or remove it."
+                )
+
+    def write(self, keys: Mapping[str, Any]) -> None:
+        text = _lines({key: value for key, value in keys.items() if key != "file"})
+        text += f"\n[file]\n{_lines(keys['file'])}" if "file" in keys else ""
+        try:
+            LocalPlace(self._path).write([_signed(text.encode())], LocalPlace(self._path.parent))
+        except OSError as error:
+            raise InputError(f"{self._path} cannot be written: {error.strerror}. Choose another place.") from None
+
+
+def _signed(body: bytes) -> bytes:
+    return f"# Written by gpuvitals calibrate, with the checksum {zlib.crc32(body):08x}\n".encode() + body
+
+
+def _lines(keys: Mapping[str, Any]) -> str:
+    # Strings, finite numbers and lists of them are spelled alike in JSON and TOML.
+    return "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in keys.items())
