@@ -10,8 +10,8 @@ from gpuvitals._settings import Settings, in_range, one_of
 from gpuvitals.api._shared import AnyPath, warn
 from gpuvitals.io._files import local_path
 from gpuvitals.io._marked_folder import Contents, MarkedFolder, Marks
-from gpuvitals.io._output import as_zarr
 from gpuvitals.io._region import Brightness, brightness
+from gpuvitals.io._zarr_group import as_zarr
 from gpuvitals.kernels._backends import load
 from gpuvitals.results._camera import FORMAT, camera_dataset
 from gpuvitals.results._labelled import csv_text

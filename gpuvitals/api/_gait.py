@@ -8,7 +8,7 @@ from gpuvitals._settings import one_of
 from gpuvitals.api._shared import AnyPath, opened, warn
 from gpuvitals.devices._choice import BACKENDS, choose
 from gpuvitals.io._marked_folder import Contents, MarkedFolder, Marks
-from gpuvitals.io._output import as_zarr
+from gpuvitals.io._zarr_group import as_zarr
 from gpuvitals.results._gait import FORMAT, gait_dataset
 from gpuvitals.results._labelled import csv_text
 from gpuvitals.signal._doppler_plan import doppler_plan

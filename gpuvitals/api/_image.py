@@ -9,7 +9,7 @@ from gpuvitals._settings import Settings, in_range, one_of
 from gpuvitals.api._shared import AnyPath, opened, warn
 from gpuvitals.devices._choice import BACKENDS, choose
 from gpuvitals.io._marked_folder import Contents, MarkedFolder, Marks
-from gpuvitals.io._output import as_zarr
+from gpuvitals.io._zarr_group import as_zarr
 from gpuvitals.report._image_picture import PNG_TITLE, render_image
 from gpuvitals.results._image import FORMAT, image_dataset, peaks_table
 from gpuvitals.signal._imaging import back_project
