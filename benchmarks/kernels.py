@@ -19,7 +19,7 @@ from measure import machine, verdicts
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gpuvitals._radar import Fmcw
-from gpuvitals.io._ti_source import Layout, packing_of
+from gpuvitals.io.ti._source import Layout, packing_of
 from gpuvitals.kernels._backends import load
 from gpuvitals.kernels._interface import Windows
 from gpuvitals.kernels.cpu import _simd as simd

@@ -105,7 +105,7 @@ class Results:
 
     def export(self, folder: str | os.PathLike[str], *, format: Literal["edf", "bids"]) -> None:
         """Write what `gpuvitals export` writes: waveforms and rates as EDF+ or BIDS. No file is ever replaced."""
-        from gpuvitals.io._export import export
+        from gpuvitals.io.export._export import export
 
         export(self._datasets, folder, format)
 

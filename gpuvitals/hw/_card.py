@@ -9,7 +9,7 @@ from collections.abc import Callable
 from gpuvitals.hw._sockets import bound, next_datagram, resolved
 from gpuvitals.hw._wire import Command, parsed_reply, request
 from gpuvitals.io._address import ANY_HOST, Address
-from gpuvitals.io._ti_config import TiConfig
+from gpuvitals.io.ti._config import TiConfig
 
 REPLY_S = 0.5
 _SLICE_S = 0.05

@@ -12,13 +12,13 @@ from gpuvitals.hw._feed import Delivery
 from gpuvitals.hw._pulled_feed import AHEAD_BYTES, AHEAD_S, PulledFeed
 from gpuvitals.hw._ti import room_config, run_layout, stated_layout
 from gpuvitals.io._files import changed, first_bytes, reading
-from gpuvitals.io._pcap import is_trace
 from gpuvitals.io._rooms import Room
-from gpuvitals.io._ti_contents import refuse_other_contents
-from gpuvitals.io._ti_parts import capture_parts
-from gpuvitals.io._ti_records import has_packet_headers
-from gpuvitals.io._ti_source import Dca1000Source, packing_of
-from gpuvitals.io._ti_stream import PACKET_BYTES, PlainStream, stamped
+from gpuvitals.io.ti._contents import refuse_other_contents
+from gpuvitals.io.ti._parts import capture_parts
+from gpuvitals.io.ti._pcap import is_trace
+from gpuvitals.io.ti._records import has_packet_headers
+from gpuvitals.io.ti._source import Dca1000Source, packing_of
+from gpuvitals.io.ti._stream import PACKET_BYTES, PlainStream, stamped
 
 POLL_S = 0.1
 SILENCE_S = 3.0

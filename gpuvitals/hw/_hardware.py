@@ -8,7 +8,7 @@ from gpuvitals.hw._card import Card, HardwareError
 from gpuvitals.hw._console import Console
 from gpuvitals.hw._wire import Command, Status
 from gpuvitals.io._rooms import Room
-from gpuvitals.io._ti_config import TiConfig
+from gpuvitals.io.ti._config import TiConfig
 
 RETRY_S = 2.0
 RESTART_S = 10.0

@@ -19,11 +19,11 @@ from gpuvitals._radar import Cw
 from gpuvitals._recording import Source
 from gpuvitals.hw._feed import Delivery
 from gpuvitals.hw._pulled_feed import PulledFeed
-from gpuvitals.io._arrays import array_recording
 from gpuvitals.io._description import read_description_file
 from gpuvitals.io._radar_toml import FileTable
 from gpuvitals.io._rooms import Room
 from gpuvitals.io._wording import counted, suggestion
+from gpuvitals.io.arrays._arrays import array_recording
 
 SILENCE_S = 3.0
 

@@ -13,8 +13,8 @@ from gpuvitals.hw import _run
 from gpuvitals.hw._feed import Counters
 from gpuvitals.hw._run import NEAR_PACKETS, Packet, Run, spans, steps
 from gpuvitals.hw._wire import HEADER
-from gpuvitals.io._ti_records import MOST_PAYLOAD_BYTES
-from gpuvitals.io._ti_stream import PACKET_BYTES
+from gpuvitals.io.ti._records import MOST_PAYLOAD_BYTES
+from gpuvitals.io.ti._stream import PACKET_BYTES
 
 _CONVINCING_PACKETS = 8
 _MOST_STRAYS = 32

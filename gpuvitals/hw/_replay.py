@@ -15,7 +15,7 @@ from gpuvitals.hw._sockets import bound, resolved
 from gpuvitals.hw._tape import Tape
 from gpuvitals.hw._wire import Command, Status, data_packet, reply
 from gpuvitals.io._address import ANY_HOST, Address
-from gpuvitals.io._ti_stream import PACKET_BYTES
+from gpuvitals.io.ti._stream import PACKET_BYTES
 
 END_OF_RECORD = reply(Command.STATUS, Status.COMPLETE)
 _LEAST_SLEEP_S = 0.005

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from gpuvitals.hw._feed import Counters
 from gpuvitals.hw._wire import SEQUENCES
-from gpuvitals.io._ti_records import MOST_PAYLOAD_BYTES
+from gpuvitals.io.ti._records import MOST_PAYLOAD_BYTES
 
 HOLD_S = 0.25
 """How long frames wait behind a missing packet."""

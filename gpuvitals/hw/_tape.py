@@ -12,8 +12,8 @@ from gpuvitals._recording import Frames, Recording
 from gpuvitals.hw._ti import stated_layout
 from gpuvitals.io._description import read_description_file, ti_description
 from gpuvitals.io._files import local_path
-from gpuvitals.io._ti_config import TiConfig
-from gpuvitals.io._ti_source import Layout, packing_of
+from gpuvitals.io.ti._config import TiConfig
+from gpuvitals.io.ti._source import Layout, packing_of
 
 _BLOCK_BYTES = 4 << 20
 

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from gpuvitals._errors import InputError
-from gpuvitals.io._dca1000 import refuse_other_layouts
 from gpuvitals.io._description import read_description_file
 from gpuvitals.io._rooms import Room
-from gpuvitals.io._ti_antennas import board_antennas
-from gpuvitals.io._ti_config import TiConfig
-from gpuvitals.io._ti_order import Glimpse, word_order
-from gpuvitals.io._ti_source import Layout
+from gpuvitals.io.ti._antennas import board_antennas
+from gpuvitals.io.ti._config import TiConfig
+from gpuvitals.io.ti._dca1000 import refuse_other_layouts
+from gpuvitals.io.ti._order import Glimpse, word_order
+from gpuvitals.io.ti._source import Layout
 
 _OPENING_WORDS = 1 << 19
 

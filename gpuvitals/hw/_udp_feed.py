@@ -20,8 +20,8 @@ from gpuvitals.hw._sockets import bound, enlarge, reader
 from gpuvitals.hw._ti import room_config, run_layout
 from gpuvitals.hw._wire import HEADER, Command, Status, parsed_reply
 from gpuvitals.io._rooms import Room
-from gpuvitals.io._ti_source import packing_of, signed_words
 from gpuvitals.io._wording import counted
+from gpuvitals.io.ti._source import packing_of, signed_words
 from gpuvitals.kernels._packing import Packing
 
 SILENCE_S = 2.0

@@ -10,10 +10,10 @@ from typing import Any
 from gpuvitals._errors import InputError
 from gpuvitals._radar import Radar
 from gpuvitals._recording import Source
-from gpuvitals.io._arrays import ArraySource
 from gpuvitals.io._files import first_bytes, local_path
 from gpuvitals.io._place import LocalPlace
-from gpuvitals.io._swapped import SwappedSource
+from gpuvitals.io.arrays._arrays import ArraySource
+from gpuvitals.io.arrays._swapped import SwappedSource
 
 _MOST_BYTES = 1 << 24
 

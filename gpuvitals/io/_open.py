@@ -9,7 +9,6 @@ from pathlib import Path, PurePath
 from gpuvitals._errors import InputError
 from gpuvitals._radar import Radar
 from gpuvitals._recording import Recording
-from gpuvitals.io._arrays import ArraySource
 from gpuvitals.io._description import Description, read_description_file, toml_description
 from gpuvitals.io._disagreement import disagreement, is_calibrated
 from gpuvitals.io._files import first_bytes, local_path, reading
@@ -18,8 +17,9 @@ from gpuvitals.io._limits import check_duration
 from gpuvitals.io._options import Options
 from gpuvitals.io._place import LocalPlace, Place, place
 from gpuvitals.io._store import open_store
-from gpuvitals.io._swapped import with_iq_order
 from gpuvitals.io._wording import listed
+from gpuvitals.io.arrays._arrays import ArraySource
+from gpuvitals.io.arrays._swapped import with_iq_order
 
 
 def open_recording(

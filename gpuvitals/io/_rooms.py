@@ -15,9 +15,9 @@ from gpuvitals.io._files import local_path, size_bytes
 from gpuvitals.io._names import safe_name
 from gpuvitals.io._radar_toml import folded_keys
 from gpuvitals.io._text import read_text
-from gpuvitals.io._ti_antennas import board_antennas
-from gpuvitals.io._ti_order import ORDERS
 from gpuvitals.io._wording import listed, naming, suggestion
+from gpuvitals.io.ti._antennas import board_antennas
+from gpuvitals.io.ti._order import ORDERS
 
 _COMMON_KEYS = ("name", "radar", "source", "worker")
 # The first key of each is required.

@@ -9,13 +9,13 @@ from pathlib import Path
 from gpuvitals._errors import InputError
 from gpuvitals.io._files import first_bytes, reading
 from gpuvitals.io._formats import FILE_FORMATS, FILE_MARKS, FOLDER_FORMATS, PLAIN_FORMATS
-from gpuvitals.io._novelda_meta import META
-from gpuvitals.io._novelda_records import named_kind, read_part
 from gpuvitals.io._output import STORE
 from gpuvitals.io._place import PARTIAL
-from gpuvitals.io._ti_parts import each_capture_once
 from gpuvitals.io._wording import listed
-from gpuvitals.io._zarr_arrays import is_foreign_zarr, is_results
+from gpuvitals.io.arrays._zarr_arrays import is_foreign_zarr, is_results
+from gpuvitals.io.ti._parts import each_capture_once
+from gpuvitals.io.vendors._novelda_meta import META
+from gpuvitals.io.vendors._novelda_records import named_kind, read_part
 
 _log = logging.getLogger("gpuvitals")
 

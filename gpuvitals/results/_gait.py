@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpuvitals._recording import Recording
-from gpuvitals.io._arrays import RATES_NEED_Q
 from gpuvitals.io._marked_folder import StoreFormat
+from gpuvitals.io.arrays._arrays import RATES_NEED_Q
 from gpuvitals.kernels._constants import TINY
 from gpuvitals.results._labelled import Labels, labelled
 from gpuvitals.signal._doppler_plan import FOOT_M_PER_S, DopplerPlan

@@ -8,8 +8,8 @@ from vendor_files import acconeer, subsweep, survives_damage, valid
 
 from gpuvitals._errors import InputError
 from gpuvitals._radar import Uwb
-from gpuvitals.io._acconeer import is_acconeer
 from gpuvitals.io._open import open_recording
+from gpuvitals.io.vendors._acconeer import is_acconeer
 
 TICKS = range(0, 900, 100)
 

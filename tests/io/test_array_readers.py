@@ -8,8 +8,8 @@ from array_files import CW, UWB, save_v73
 
 from gpuvitals._errors import InputError
 from gpuvitals._radar import Cw, Uwb
-from gpuvitals.io import _csv, _loaded
 from gpuvitals.io._open import open_recording
+from gpuvitals.io.arrays import _csv, _loaded
 
 FMCW = 'kind = "fmcw"\nframe_rate_hz = 20\nstart_frequency_hz = 6e10\nslope_hz_per_s = 5e13\nsample_rate_hz = 2e6\n'
 IQ_COLUMNS = CW + '[file]\ni = "I"\nq = "Q µV"\n'

@@ -15,7 +15,7 @@ from vendor_files import survives_damage
 
 import gpuvitals
 from gpuvitals import InputError
-from gpuvitals.io import _deflated
+from gpuvitals.io.arrays import _deflated
 
 AXES = ["frame", "chirp", "channel", "sample"]
 VALUES = np.arange(1, 25).reshape(6, 4)

@@ -1,0 +1,1 @@
+"""Plain arrays in general file formats, which a radar.toml describes."""

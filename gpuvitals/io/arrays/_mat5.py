@@ -1,0 +1,150 @@
+"""The arrays of numbers in MATLAB's files up to v7.
+
+SciPy's reader loads a variable whole, and takes the sizes and type codes in a damaged file on trust.
+"""
+
+import math
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from gpuvitals._errors import InputError
+from gpuvitals.io._files import first_bytes, map_bytes, size_bytes, stamp
+from gpuvitals.io._limits import MOST_ARRAYS, MOST_WHOLE_BYTES
+from gpuvitals.io.arrays._arrays import Array
+from gpuvitals.io.arrays._deflated import Deflated, DeflatedArray
+from gpuvitals.io.arrays._npy import NpyArray
+
+_HEADER_BYTES = 128
+_MATRIX, _COMPRESSED = 14, 15
+_STORED = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
+_CLASSES = dict(enumerate(["f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"], 6))
+_V4_STORED = ("f8", "f4", "i4", "i2", "u2", "u1")
+_COMPLEX, _LOGICAL = 0x800, 0x200
+_MOST_FIELD_BYTES = 256
+
+
+@dataclass(frozen=True)
+class MatArray:
+    parts: tuple[Array, ...]
+    """Real, and perhaps imaginary. MATLAB stores each in the narrowest type that holds its values."""
+    word: np.dtype
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.parts[0].shape
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.word if len(self.parts) == 1 else np.dtype([("real", self.word), ("imag", self.word)])
+
+    def take(self, index: tuple[slice, ...]) -> np.ndarray:
+        parts = [part.take(index) for part in self.parts]
+        with np.errstate(all="ignore"):
+            return parts[0].astype(self.word) if len(parts) == 1 else np.rec.fromarrays(parts, self.dtype)
+
+
+@dataclass(frozen=True)
+class _Variable:
+    path: Path
+    order: str
+    stream: Deflated | None
+    end_bytes: int
+
+    def read(self, start: int, count: int) -> bytes:
+        if self.stream:
+            return self.stream.exactly(start, start + count).tobytes()
+        if start + count > self.end_bytes:
+            raise ValueError("a variable ends early")
+        return map_bytes(self.path, start, start + count).tobytes()
+
+    def element(self, start: int) -> tuple[int, int, int, int]:
+        """Its type, where its data start, their size, and where the next element starts."""
+        code, size = struct.unpack(f"{self.order}II", self.read(start, 8))
+        # Four bytes or fewer share their tag's eight.
+        if code >> 16:
+            return code & 0xFFFF, start + 4, code >> 16, start + 8
+        return code, start + 8, size, start + 8 + size + -size % 8
+
+    def field(self, start: int) -> tuple[bytes, int]:
+        _, first, size, following = self.element(start)
+        if size > _MOST_FIELD_BYTES:
+            raise ValueError(f"a name or shape of {size:,} bytes is past the limit")
+        return self.read(first, size), following
+
+    def numbers(self, start: int) -> Iterator[tuple[str, Array]]:
+        flag_bytes, start = self.field(start)
+        (flags,) = struct.unpack_from(f"{self.order}I", flag_bytes)
+        if flags & 0xFF not in _CLASSES or flags & _LOGICAL:
+            return
+        lengths, start = self.field(start)
+        name, start = self.field(start)
+        shape, parts = tuple(np.frombuffer(lengths, f"{self.order}u4").tolist()), list[Array]()
+        for _ in range(2 if flags & _COMPLEX else 1):
+            code, first, size, start = self.element(start)
+            stored = np.dtype(self.order + _STORED[code])
+            if size != math.prod(shape) * stored.itemsize or size > MOST_WHOLE_BYTES:
+                raise ValueError(f"{size:,} bytes are stated for shape {shape}; the format's limit is 2 GiB")
+            if self.stream:
+                self.stream.check_holds(first + size)
+                parts.append(DeflatedArray(self.stream, first, shape, stored, fortran_order=True))
+            elif first + size <= self.end_bytes:
+                parts.append(NpyArray(self.path, first, shape, stored, fortran_order=True))
+            else:
+                raise ValueError("a variable ends early")
+        # MATLAB keeps its own data on objects in an array with no name.
+        if name:
+            yield name.decode("latin-1"), MatArray(tuple(parts), np.dtype(_CLASSES[flags & 0xFF]))
+
+
+def mat_arrays(path: Path) -> dict[str, Array]:
+    try:
+        return dict(_v4(path) if 0 in first_bytes(path, 4) else _v5(path))
+    except InputError:
+        raise
+    except (ValueError, LookupError, struct.error) as error:
+        raise InputError(
+            f"{path.name} is not a MATLAB file, or is cut short or damaged ({error}). Copy or save it again."
+        ) from None
+
+
+def _v5(path: Path) -> Iterator[tuple[str, Array]]:
+    order = {b"IM": "<", b"MI": ">"}.get(first_bytes(path, _HEADER_BYTES)[_HEADER_BYTES - 2 :])
+    if order is None:
+        raise ValueError("it lacks the header")
+    file, start = _Variable(path, order, None, size_bytes(path)), _HEADER_BYTES
+    for _ in range(MOST_ARRAYS):
+        if start == file.end_bytes:
+            return
+        code, first, size, _ = file.element(start)
+        start = first + size
+        if start > file.end_bytes or code not in (_MATRIX, _COMPRESSED):
+            raise ValueError("a variable ends early")
+        if code == _COMPRESSED:
+            yield from _Variable(path, order, Deflated(path, stamp(path), first, size), 0).numbers(8)
+        elif size:
+            yield from _Variable(path, order, None, start).numbers(first)
+    raise ValueError(f"it holds more variables than the limit of {MOST_ARRAYS:,}")
+
+
+def _v4(path: Path) -> Iterator[tuple[str, Array]]:
+    file, start = _Variable(path, "<", None, size_bytes(path)), 0
+    for _ in range(MOST_ARRAYS):
+        if start == file.end_bytes:
+            return
+        head = file.read(start, 20)
+        order = "<" if int.from_bytes(head[:4], "little") < 1000 else ">"
+        code, rows, columns, is_complex, name_bytes = struct.unpack(f"{order}5I", head)
+        stored = np.dtype(order + _V4_STORED[code % 1000 // 10])
+        first, size, count = start + 20 + name_bytes, rows * columns * stored.itemsize, 2 if is_complex else 1
+        if name_bytes > _MOST_FIELD_BYTES or first + count * size > file.end_bytes:
+            raise ValueError("a variable ends early")
+        if code % 10 == 0:
+            parts = tuple(NpyArray(path, first + n * size, (rows, columns), stored, True) for n in range(count))
+            name = file.read(start + 20, name_bytes).rstrip(b"\0").decode("latin-1")
+            yield name, MatArray(parts, stored.newbyteorder("="))
+        start = first + count * size
+    raise ValueError(f"it holds more variables than the limit of {MOST_ARRAYS:,}")

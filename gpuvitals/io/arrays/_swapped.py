@@ -1,0 +1,85 @@
+"""Plain arrays whose I and Q are the wrong way round, which mirrors an FMCW radar's ranges."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpuvitals._errors import InputError
+from gpuvitals._radar import Fmcw
+from gpuvitals._recording import Frames, Recording, Source
+from gpuvitals.io._options import Options
+from gpuvitals.io.ti._order import farness
+from gpuvitals.io.ti._spectrum import look_at
+from gpuvitals.kernels._packing import Packing
+
+_SPREAD_S = 8
+_SPREAD_FRAMES = 32
+_MOST_BYTES = 64 << 20
+_MOST_CHANNELS = 8
+_TYPICAL_COUNTS = 1000
+
+
+@dataclass(frozen=True)
+class SwappedSource:
+    source: Source
+
+    @property
+    def packing(self) -> Packing:
+        packing = self.source.packing
+        return packing if packing.q is None else Packing(packing.q, packing.i)
+
+    @property
+    def frames(self) -> int:
+        return self.source.frames
+
+    @property
+    def chirps(self) -> int:
+        return self.source.chirps
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.source.dtype
+
+    def read(self, start: int, stop: int) -> Frames:
+        return self.source.read(start, stop)
+
+
+def with_iq_order(recording: Recording, options: Options) -> Recording:
+    """Swapped if the user asks, and with a warning if the echoes seem to lie at the wrong end."""
+    asked = options.get("swap_iq", "").casefold()
+    if asked not in ("", "yes", "true", "no", "false"):
+        raise InputError(f"swap_iq is yes or no, not {asked[:20]!r}.")
+    if asked in ("yes", "true") and recording._is_complex:
+        assumptions = (*recording._assumptions, "I and Q are swapped, as was asked.")
+        recording = replace(recording, _source=SwappedSource(recording._source), _assumptions=assumptions)
+    if asked in ("no", "false") or not _seems_far(recording):
+        return recording
+    way_out = "leave out swap_iq" if asked else "use --read swap_iq=yes"
+    warning = (
+        f"The echoes in {recording.name} lie in the far half of the range, as they do when I and Q are swapped. "
+        f"If they should be near, {way_out}."
+    )
+    return replace(recording, warnings=(*recording.warnings, warning))
+
+
+def _seems_far(recording: Recording) -> bool:
+    radar = recording.radar
+    if not isinstance(radar, Fmcw) or not recording._is_complex:
+        return False
+    frames = min(recording.shape[0], int(_SPREAD_S * radar.frame_rate_hz))
+    count = min(frames, _SPREAD_FRAMES, _MOST_BYTES // recording._frame_bytes)
+    starts = [n * frames // count for n in range(count)]
+    # Each read has a cost of its own, so frames that are small are read at once.
+    if frames * recording._frame_bytes <= _MOST_BYTES // 8:
+        chirps = list(recording.read(0, frames)[starts, 0, :_MOST_CHANNELS])
+    else:
+        chirps = [recording.read(start, start + 1)[0, 0, :_MOST_CHANNELS].copy() for start in starts]
+    cube = np.array([one for one in chirps if np.isfinite(one).all() and one.any()], np.complex128)
+    if len(cube) == 0:
+        return False
+    with np.errstate(all="ignore"):
+        if recording._source.dtype.kind == "f":
+            # The test allows for the rounding of a converter's counts.
+            cube *= _TYPICAL_COUNTS / abs(cube).mean()
+        looks = [look_at(cube, radar.slope_hz_per_s, only_moving=moving) for moving in (False, True)]
+    return farness(*looks)[1]

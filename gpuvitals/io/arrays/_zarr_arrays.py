@@ -1,0 +1,144 @@
+"""Zarr arrays and groups that other programs wrote, in version 2 or 3."""
+
+import json
+import math
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpuvitals._errors import InputError
+from gpuvitals._recording import Recording
+from gpuvitals.io._description import Description
+from gpuvitals.io._files import changed, contents, first_bytes, reading
+from gpuvitals.io._limits import MOST_ARRAYS, check_chunks
+from gpuvitals.io._options import Options
+from gpuvitals.io._store import FORMAT, METADATA
+from gpuvitals.io.arrays._variables import variables_recording
+
+_MARKS = (METADATA, ".zarray", ".zgroup")
+_MOST_METADATA_BYTES = 16 << 20
+_MOST_CHUNKS_IN_A_SHARD = 1 << 20
+# Among the codecs that numcodecs knows is one that loads pickles.
+_CODECS = {
+    *("bytes", "transpose", "sharding_indexed", "shuffle", "delta", "bitround", "quantize", "fixedscaleoffset"),
+    *("blosc", "zstd", "gzip", "zlib", "lz4", "bz2", "lzma", "crc32c", "crc32", "adler32", "fletcher32"),
+}
+
+
+@dataclass(frozen=True)
+class ZarrArray:
+    folder: Path
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    stamp: tuple[int, int]
+
+    def take(self, index: tuple[slice, ...]) -> np.ndarray:
+        with _decoding(self.name):
+            array = _opened(self.folder, self.name)
+            if (array.shape, array.dtype) != (self.shape, self.dtype):
+                raise changed(self.folder)
+            check_chunks(self.name, array.shape, array.chunks, self.dtype.itemsize)
+            if math.prod(array.shards or ()) > _MOST_CHUNKS_IN_A_SHARD * math.prod(array.chunks):
+                raise InputError(f"{self.name} has more chunks in a shard than the limit. Save it in smaller shards.")
+            return np.asarray(array[index])
+
+
+def is_foreign_zarr(folder: Path) -> bool:
+    with suppress(InputError, AttributeError):
+        return _is_node(folder) and _metadata(folder).get("attributes", {}).get("format") != FORMAT
+    return False
+
+
+def is_results(folder: Path) -> bool:
+    """Whether this is what `process` wrote, under any name, or one recording's part of that."""
+    with suppress(InputError, TypeError):
+        for node in (folder, *filter(_is_node, contents(folder)[:2])):
+            if _is_node(node) and {"format_version", "recording"} <= set(_metadata(node).get("attributes", ())):
+                return True
+    return False
+
+
+def open_zarr_arrays(path: Path, given: Description | None, options: Options) -> Recording:
+    if is_results(path):
+        raise InputError(f"{path.name} holds results, not radar samples. Name the capture, or its store.")
+    arrays, nodes = {}, [path]
+    for folder in nodes:
+        if len(nodes) > MOST_ARRAYS:
+            raise InputError(f"{path.name} holds more arrays than the limit of {MOST_ARRAYS:,}. Save them as one.")
+        if "shape" not in _metadata(folder):
+            nodes += [below for below in contents(folder) if not below.is_symlink() and _is_node(below)]
+            continue
+        name = folder.relative_to(path.parent).as_posix()
+        try:
+            with _decoding(name):
+                array = _opened(folder, name)
+            arrays[name.partition("/")[2] or path.stem] = ZarrArray(
+                folder, name, array.shape, array.dtype, _stamp(folder)
+            )
+        except InputError:
+            # An array of labels is no reason to refuse the samples beside it.
+            if folder == path or "vlen" not in str(_metadata(folder)):
+                raise
+    return variables_recording(path, given, arrays, "zarr array")
+
+
+def _is_node(folder: Path) -> bool:
+    return any(os.path.isfile(folder / mark) for mark in _MARKS)  # noqa: PTH113 (Path.is_file can raise)
+
+
+def _metadata(folder: Path) -> dict[str, Any]:
+    file = next((folder / mark for mark in _MARKS if (folder / mark).is_file()), folder / METADATA)
+    text = first_bytes(file, _MOST_METADATA_BYTES)
+    with suppress(ValueError, RecursionError):
+        if isinstance(metadata := json.loads(text), dict):
+            return metadata
+    raise InputError(f"{file} is damaged, or past the limit of 16 MiB. Copy or save the array again.")
+
+
+def _codecs(metadata: dict[str, Any]) -> Iterator[str]:
+    for key in ("codecs", "index_codecs", "filters", "compressor"):
+        codecs = metadata.get(key) or []
+        for codec in codecs if isinstance(codecs, list) else [codecs]:
+            yield str(codec.get("id") if key in ("filters", "compressor") else codec["name"]).removeprefix("numcodecs.")
+            yield from _codecs(settings := codec.get("configuration", {}))
+            yield from [str(settings["id"])] if "id" in settings else []
+
+
+def _opened(folder: Path, name: str) -> Any:
+    import zarr
+    from zarr.storage import LocalStore
+
+    if unknown := set(_codecs(_metadata(folder))) - _CODECS:
+        raise InputError(f"{name} is encoded with {min(unknown)}, which is never run. Save numbers, with Zstandard.")
+    # The version is given so that zarr reads the same metadata that was checked.
+    store = LocalStore(folder, read_only=True)
+    return zarr.open_array(store, mode="r", zarr_format=3 if (folder / METADATA).is_file() else 2)
+
+
+def _stamp(folder: Path) -> tuple[int, int]:
+    """A folder's own time does not change with its chunks."""
+    with reading(folder):
+        times_ns = [file.stat().st_mtime_ns for file in folder.rglob("*")]
+    return len(times_ns), max(times_ns)
+
+
+@contextmanager
+def _decoding(name: str) -> Iterator[None]:
+    """Each codec has errors of its own."""
+    warnings.filterwarnings("ignore", message="Numcodecs codecs are not in the Zarr version 3 specification")
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{name} is damaged, or cannot be decoded ({type(error).__name__}: {str(error)[:200]}). "
+            "Copy or save it again."
+        ) from None

@@ -1,0 +1,83 @@
+"""Exporting results. Everything is written aside first, so a failure leaves nothing and no file is ever replaced."""
+
+import contextlib
+import csv
+import io
+import os
+import tempfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gpuvitals._errors import InputError, OutputError
+from gpuvitals.io._files import local_path, reading
+from gpuvitals.io._names import distinct_names, safe_name
+from gpuvitals.io._output import RESULTS_FORMAT_VERSION, STORE
+from gpuvitals.io._place import PARTIAL, Place
+from gpuvitals.io._wording import listed, suggestion
+from gpuvitals.io.export._bids import write_bids
+from gpuvitals.io.export._edf import write_edf
+from gpuvitals.io.export._subject import Subject, subjects
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_WRITERS = {"edf": write_edf, "bids": write_bids}
+
+
+def export(datasets: Mapping[str, "xr.Dataset"], where: str | os.PathLike[str], file_format: str) -> None:
+    write = _WRITERS.get(str(file_format).casefold())
+    if write is None:
+        raise InputError(f"There is no export format {file_format!r}. {suggestion(str(file_format), _WRITERS)}")
+    if not datasets:
+        raise InputError("No recording in these results was processed, so there is nothing to export. See the summary.")
+    folder = local_path(where)
+    is_new = not os.path.lexists(folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=PARTIAL, dir=folder) as stage:
+            write(_subjects(datasets), Path(stage))
+            names = sorted(path.name for path in Path(stage).iterdir())
+            if in_the_way := [name for name in names if os.path.lexists(folder / name)]:
+                raise InputError(
+                    f"{folder} already holds {listed(in_the_way, 3)}, and an export replaces nothing. "
+                    "Move them, or choose another folder."
+                )
+            for name in names:
+                Path(stage, name).rename(folder / name)
+    except OSError as error:
+        raise OutputError(f"{folder} cannot be written to: {error.strerror or error}. Choose another folder.") from None
+    finally:
+        if is_new:
+            with contextlib.suppress(OSError):
+                folder.rmdir()
+
+
+def stored_names(results: Place) -> list[str]:
+    """The recordings of the latest run into an output folder, whose store may also hold those of earlier ones."""
+    with reading(results):
+        names = [name for name in (results / STORE).names() if name != "zarr.json" and not name.startswith(".")]
+        if not names:
+            raise InputError(f"{results} holds no {STORE}. Name the folder that `gpuvitals process --out` wrote.")
+        summary = ((results / "summary.csv").read() or b"").decode("utf-8-sig", errors="replace")
+    try:
+        done = {row["recording"] for row in csv.DictReader(io.StringIO(summary)) if row["status"] == "ok"}
+    except (KeyError, csv.Error):
+        return names
+    return [name for name in names if name in done or not summary]
+
+
+def _subjects(datasets: Mapping[str, "xr.Dataset"]) -> Iterator[Subject]:
+    # A suffix, so that a dot in a name is not taken for one.
+    safe_names = distinct_names([Path(f"{safe_name(name)}.x") for name in datasets])
+    for name, safe in zip(datasets, safe_names, strict=True):
+        try:
+            dataset = datasets[name]
+            if dataset.attrs["format_version"] > RESULTS_FORMAT_VERSION:
+                raise InputError(f"The results of {name} are those of a newer gpuvitals. Upgrade to export them.")
+            found = subjects(safe, dataset)
+        except (LookupError, ValueError, TypeError, AttributeError, RuntimeError) as error:
+            if isinstance(error, InputError):
+                raise
+            raise InputError(f"The results of {name} are damaged ({error}). Process the recording again.") from None
+        yield from found

@@ -1,0 +1,1 @@
+"""TI's radars and their capture card: configurations, captures and packet traces."""

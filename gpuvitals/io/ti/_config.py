@@ -1,0 +1,163 @@
+"""What a TI radar was told to do. Every kind of configuration file is first put as the commands of a .cfg."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime
+
+from gpuvitals._errors import InputError
+from gpuvitals._radar import Fmcw
+from gpuvitals.io.ti._antennas import virtual_antennas
+
+Commands = dict[str, list[list[float]]]
+"""The arguments of each line, by command."""
+
+_FAMILY_LANES = {"12": 4, "14": 4, "22": 4, "16": 2, "18": 2, "64": 2, "68": 2}
+_MOST_LOOP_SAMPLES = 1 << 22
+_MOST_FRAME_BYTES = 1 << 30
+
+
+@dataclass(frozen=True, kw_only=True)
+class TiConfig:
+    name: str
+    radar: Fmcw
+    frames: int
+    """0 where the radar ran until it was stopped."""
+    loops: int
+    chirps_per_loop: int
+    receivers: int
+    samples: int
+    rx_mask: int
+    tx_masks: tuple[int, ...]
+    bits: int
+    is_complex: bool
+    has_image_band: bool
+    q_first: bool
+    lanes: int
+    lanes_suit_chip: bool
+    streams_samples: bool
+    streams_extras: bool
+    on_antennas: str
+    """The one of the assumptions that naming a board replaces."""
+    assumptions: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    start_time: datetime | None = None
+
+    @property
+    def channels(self) -> int:
+        return self.chirps_per_loop * self.receivers
+
+    @property
+    def loop_samples(self) -> int:
+        """As stored: four lanes keep room for receivers that are off."""
+        return self.chirps_per_loop * (4 if self.lanes == 4 else self.receivers) * self.samples
+
+    @property
+    def sample_bytes(self) -> int:
+        return 4 if self.is_complex else 2
+
+    @property
+    def loop_bytes(self) -> int:
+        return self.loop_samples * self.sample_bytes
+
+    @property
+    def frame_bytes(self) -> int:
+        return self.loops * self.loop_bytes
+
+
+def chip_family(chip: str) -> str | None:
+    """The 68 of IWR6843 or xWR68xx."""
+    digits = re.match(r"[a-z]*(\d\d)", chip.strip(), re.IGNORECASE)
+    return digits[1] if digits else None
+
+
+def interpret(name: str, commands: Commands, family: str | None, hints: str = "") -> TiConfig:
+    """`hints` is any text that may name the board."""
+    last = {command: lines[-1] for command, lines in commands.items()}
+    if last.get("dfeDataOutputMode", [1]) != [1]:
+        raise InputError("advanced frames and continuous mode are not supported. Record with dfeDataOutputMode 1.")
+    if missing := [c for c in ("channelCfg", "adcCfg", "profileCfg", "chirpCfg", "frameCfg") if c not in last]:
+        raise InputError(f"there is no {' or '.join(missing)} line. Use the whole .cfg that was sent to the radar.")
+    if last.get("bpmCfg", [0, 0, 0])[-3]:
+        raise InputError("phase-coded transmitters (bpmCfg) are not supported. Record with one transmitter per chirp.")
+
+    _, _, loops, frames, period_ms, trigger, _ = last["frameCfg"]
+    if period_ms <= 0:
+        raise InputError(f"the period in frameCfg is {period_ms:g}, but must be the milliseconds between frames.")
+    profile, tx_masks = _loop(commands)
+    _, start_ghz, _, adc_start_us, _, _, _, slope_mhz_per_us, _, samples, rate_ksps, *_ = profile
+    rx_mask = _whole(last["channelCfg"][0], "the receiver mask in channelCfg", 1, 15)
+    antennas, on_antennas = virtual_antennas(family, f"{name}\n{hints}", rx_mask, tx_masks)
+    assumptions = [on_antennas]
+    if trigger == 2:
+        assumptions.append(f"The hardware trigger came every {period_ms:g} ms, the period in frameCfg.")
+    if "adcbufCfg" not in last:
+        assumptions.append(f"I comes before Q, on two lanes: {name} has no adcbufCfg line.")
+    is_real, q_first, not_interleaved, _ = last.get("adcbufCfg", [0, 0, 1, 1])[-4:]
+    header, data, software_data = last.get("lvdsStreamCfg", [0, 1, 0])[-3:]
+    adc_format = _whole(last["adcCfg"][1], "the format in adcCfg", 0, 3)
+    try:
+        radar = Fmcw(
+            frame_rate_hz=1e3 / period_ms,
+            start_frequency_hz=start_ghz * 1e9 + slope_mhz_per_us * adc_start_us * 1e6,
+            slope_hz_per_s=slope_mhz_per_us * 1e12,
+            sample_rate_hz=rate_ksps * 1e3,
+            antennas=antennas,
+        )
+    except InputError:
+        raise InputError(
+            f"a start at {start_ghz:g} GHz, a slope of {slope_mhz_per_us:g} MHz/µs, {rate_ksps:g} ksps and a frame "
+            f"every {period_ms:g} ms cannot be used. Check profileCfg and frameCfg, which take these units."
+        ) from None
+    lanes = 2 if not_interleaved else 4
+    config = TiConfig(
+        name=name,
+        radar=radar,
+        frames=_whole(frames, "the number of frames in frameCfg", 0, 2**31),
+        loops=_whole(loops, "the number of loops in frameCfg", 1, 255),
+        chirps_per_loop=len(tx_masks),
+        receivers=rx_mask.bit_count(),
+        rx_mask=rx_mask,
+        tx_masks=tuple(tx_masks),
+        samples=_whole(samples, "the number of samples in profileCfg", 2, 16384),
+        bits=12 + 2 * _whole(last["adcCfg"][0], "the bits code in adcCfg", 0, 2),
+        is_complex=adc_format in (1, 2) and not is_real,
+        has_image_band=adc_format == 2,
+        q_first=bool(_whole(q_first, "the I/Q order in adcbufCfg", 0, 1)),
+        lanes=lanes,
+        lanes_suit_chip=_FAMILY_LANES.get(family or "", lanes) == lanes,
+        streams_samples=data != 0,
+        streams_extras=bool(header or software_data or data > 1),
+        on_antennas=on_antennas,
+        assumptions=tuple(assumptions),
+    )
+    if config.loop_samples > _MOST_LOOP_SAMPLES or config.frame_bytes > _MOST_FRAME_BYTES:
+        raise InputError(
+            f"a loop of {config.loop_samples:,} samples in a frame of {config.frame_bytes:,} bytes is past the limits "
+            f"of {_MOST_LOOP_SAMPLES:,} and {_MOST_FRAME_BYTES:,}. Check the numbers of samples, chirps and loops."
+        )
+    return config
+
+
+def _loop(commands: Commands) -> tuple[list[float], list[int]]:
+    """The profile that the chirps of one loop share, and the transmitter mask of each."""
+    frame = commands["frameCfg"][-1]
+    first = _whole(frame[0], "the first chirp in frameCfg", 0, 511)
+    chirps = []
+    for index in range(first, _whole(frame[1], "the last chirp in frameCfg", first, 511) + 1):
+        definition = next((chirp for chirp in reversed(commands["chirpCfg"]) if chirp[0] <= index <= chirp[1]), None)
+        if definition is None:
+            raise InputError(f"frameCfg uses chirp {index}, which no chirpCfg defines. Add its line.")
+        chirps.append(definition)
+    # The idle time is left out: it does not change what a chirp measures.
+    if any(chirp[2] != chirps[0][2] or chirp[3] or chirp[4] or chirp[6] for chirp in chirps):
+        raise InputError("chirps with offsets or several profiles are not supported. Record with one plain profile.")
+    profiles = {profile[0]: profile for profile in commands["profileCfg"]}
+    if chirps[0][2] not in profiles:
+        raise InputError(f"chirpCfg uses profile {chirps[0][2]:g}, which no profileCfg defines. Add its line.")
+    return profiles[chirps[0][2]], [_whole(chirp[7], "the transmitter mask in chirpCfg", 0, 7) for chirp in chirps]
+
+
+def _whole(value: float, what: str, lowest: int, highest: int) -> int:
+    if not lowest <= value <= highest or value != int(value):
+        raise InputError(f"{what} is {value:g}, but must be a whole number from {lowest} to {highest}.")
+    return int(value)

@@ -1,0 +1,58 @@
+"""Files that are named like a capture but hold something else, or nothing."""
+
+import codecs
+import re
+from pathlib import Path
+
+from gpuvitals._errors import InputError
+from gpuvitals.io.ti._stream import Stream
+
+_OTHER_FORMATS = {
+    rb"\x93NUMPY": "a NumPy array. Rename it to end in .npy",
+    rb"MATLAB \d": "a MATLAB file. Rename it to end in .mat",
+    rb"\x89HDF\r\n": "an HDF5 file. Rename it to end in .h5",
+    rb"PK\x03\x04.{26}[ -~]*\.npy": "a zip archive of NumPy arrays. Rename it to end in .npz",
+    rb"PK\x03\x04": "a zip archive. Unpack it",
+    rb"\x1f\x8b\x08[\x00\x08]": "a gzip archive. Unpack it",
+    rb"(RIFF|RF64)....WAVE": "a WAV file. Rename it to end in .wav",
+    rb"version https://git-lfs": "a Git LFS pointer. Fetch the capture with git lfs pull",
+    rb"\x02\x01\x04\x03\x06\x05\x08\x07": "the serial output of TI's demo firmware. Record raw samples with a DCA1000",
+}
+_LOOKS = 16
+_LOOK_BYTES = 1 << 14
+
+
+def refuse_other_contents(path: Path, head: bytes) -> None:
+    for signature, what in _OTHER_FORMATS.items():
+        if re.match(signature, head, re.DOTALL):
+            raise InputError(f"{path.name} is not a raw TI capture but {what}.")
+    if _is_text(head):
+        raise InputError(f"{path.name} is not a raw TI capture but text. If it is a table, rename it to end in .csv.")
+    if re.search(r"_hdr_[0-9a-f]{4}_\d+$", path.stem, re.IGNORECASE):
+        raise InputError(
+            f"{path.name} was recorded in multi mode, with headers among the samples, which is not supported. "
+            "Record in raw mode, with lvdsStreamCfg -1 0 1 0."
+        )
+
+
+def no_signal(name: str, stream: Stream) -> str | None:
+    """A message, where stretches from all over the capture hold one byte value."""
+    size = stream.end_byte - stream.first_byte
+    values: set[int] = set()
+    for look in range(_LOOKS):
+        start = stream.first_byte + max(size - _LOOK_BYTES, 0) * look // (_LOOKS - 1)
+        data = stream.read(start, min(start + _LOOK_BYTES, stream.end_byte)).data
+        values |= {int(data.min()), int(data.max())}
+        if len(values) > 1:
+            return None
+    return (
+        f"There is no signal in {name}: every byte examined is 0x{values.pop():02X}. "
+        "Check the radar and its cable to the capture card, and record again."
+    )
+
+
+def _is_text(head: bytes) -> bool:
+    is_wide = head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = head.decode("utf-16" if is_wide else "latin-1", errors="replace")
+    plain = len(re.findall(r"[ -~\t\r\n]", text))
+    return len(set(text)) > 2 and plain > 0.9 * len(text) and not re.search(r"[\x00-\x08]", text)

@@ -1,0 +1,84 @@
+"""From the card's stream to frames: which word of a loop holds which sample."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from gpuvitals._recording import Frames
+from gpuvitals.io.ti._stream import Stream
+from gpuvitals.kernels._packing import Packing
+
+_WORD = np.dtype("<i2")
+
+
+@dataclass(frozen=True)
+class Layout:
+    lanes: int
+    chirps_per_loop: int
+    slots: tuple[int, ...]
+    """Where each receiver is among those that are stored."""
+    samples: int
+    is_complex: bool
+    q_first: bool
+    is_reordered: bool
+    """TI's recorder can interleave the halves of each group of 2 x lanes words."""
+
+    @property
+    def loop_words(self) -> int:
+        return self.chirps_per_loop * (4 if self.lanes == 4 else len(self.slots)) * self.samples * (1 + self.is_complex)
+
+    @property
+    def word_order(self) -> str:
+        return (("IIQQ", "QQII"), ("IQIQ", "QIQI"))[self.is_reordered][self.q_first]
+
+    def places(self, numbers: np.ndarray) -> Packing:
+        """The words of the samples with these numbers, counted as they were sent."""
+        lanes = self.lanes
+        leading = 2 * lanes * (numbers // lanes) + numbers % lanes
+        tables = [leading, leading + lanes] if self.is_complex else [numbers]
+        if self.is_reordered:
+            tables = [sent - sent % (2 * lanes) + 2 * (sent % lanes) + sent // lanes % 2 for sent in tables]
+        return Packing(tables[self.q_first], tables[not self.q_first]) if self.is_complex else Packing(tables[0], None)
+
+
+@lru_cache(maxsize=32)
+def packing_of(layout: Layout) -> Packing:
+    chirps, samples = layout.chirps_per_loop, layout.samples
+    if layout.lanes == 2:
+        numbers = np.arange(chirps * len(layout.slots) * samples, dtype=np.int32)
+    else:
+        by_instant = np.arange(chirps * samples * 4, dtype=np.int32).reshape(chirps, samples, 4)
+        numbers = by_instant[..., list(layout.slots)].transpose(0, 2, 1)
+    return layout.places(np.ascontiguousarray(numbers).reshape(-1, samples))
+
+
+def signed_words(data: np.ndarray, bits: int) -> np.ndarray:
+    """A view at 16 bits. Narrower samples come without their sign in the upper bits, and so are copied."""
+    words = data[: len(data) // 2 * 2].view(_WORD)
+    return words if bits == 16 else (words << (16 - bits)) >> (16 - bits)
+
+
+@dataclass(frozen=True)
+class Dca1000Source:
+    stream: Stream
+    first_byte: int
+    frames: int
+    chirps: int
+    layout: Layout
+    bits: int
+
+    @property
+    def packing(self) -> Packing:
+        return packing_of(self.layout)
+
+    @property
+    def dtype(self) -> np.dtype:
+        return _WORD
+
+    def read(self, start: int, stop: int) -> Frames:
+        step = self.chirps * self.layout.loop_words * _WORD.itemsize
+        data, gaps = self.stream.read(self.first_byte + start * step, self.first_byte + stop * step)
+        edges = np.arange(stop - start + 1, dtype=np.int64) * step
+        valid = np.searchsorted(gaps[:, 0], edges[1:]) == np.searchsorted(gaps[:, 1], edges[:-1], side="right")
+        return Frames(signed_words(data, self.bits).reshape(stop - start, self.chirps, self.layout.loop_words), valid)

@@ -1,0 +1,1 @@
+"""The recordings of Acconeer, Infineon and Novelda."""

@@ -1,0 +1,152 @@
+"""Recordings of the Acconeer A121, as its Exploration Tool saves them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpuvitals._errors import InputError
+from gpuvitals._radar import Uwb
+from gpuvitals._recording import Frames, Recording
+from gpuvitals.io._clock import written_time
+from gpuvitals.io._description import Description, overridden
+from gpuvitals.io._files import changed, first_bytes
+from gpuvitals.io._hdf5 import SIGNATURE, open_hdf5, was_left_open
+from gpuvitals.io._limits import check_size
+from gpuvitals.io._options import Options
+from gpuvitals.io._timeline import Timeline, timeline_from_times
+from gpuvitals.io._wording import counted
+from gpuvitals.io.vendors._acconeer_parts import (
+    choose_sensors,
+    choose_session,
+    choose_subsweeps,
+    per_frame,
+    stored_json,
+    text,
+)
+from gpuvitals.io.vendors._shared import UNKNOWN_DIRECTION
+from gpuvitals.kernels._packing import Packing
+
+_CARRIER_HZ = 60.5e9
+_MALFORMED = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError)
+
+
+@dataclass(frozen=True)
+class AcconeerSource:
+    path: Path
+    datasets: tuple[str, ...]
+    """One for each channel."""
+    spans: tuple[range, ...]
+    """The points of each subsweep that is read, nearest first."""
+    timeline: Timeline
+    chirps: int
+    points: int
+    dtype: np.dtype
+
+    @property
+    def frames(self) -> int:
+        return self.timeline.frames
+
+    @property
+    def packing(self) -> Packing:
+        return Packing.plain(len(self.datasets), sum(map(len, self.spans)), is_complex=True)
+
+    def read(self, start: int, stop: int) -> Frames:
+        valid, rows = self.timeline.locate(start, stop)
+        points = np.concatenate(self.spans)
+        words = np.zeros((stop - start, self.chirps, len(self.datasets), len(points), 2), self.dtype)
+        with open_hdf5(self.path) as file:
+            for channel, dataset in enumerate(self.datasets):
+                stored = file[dataset][rows]
+                if stored.shape != (valid.sum(), self.chirps, self.points):
+                    raise changed(self.path)
+                for part, field in enumerate(("real", "imag")):
+                    words[valid, :, channel, :, part] = stored[field][..., points]
+        return Frames(words.reshape(stop - start, self.chirps, 2 * len(self.datasets) * len(points)), valid)
+
+
+def is_acconeer(path: Path) -> bool:
+    """Also true of an HDF5 file that cannot be opened, since the usual one is a recording that was never closed."""
+    if path.suffix.casefold() not in (".h5", ".hdf5") or not (head := first_bytes(path, 24)).startswith(SIGNATURE):
+        return False
+    if was_left_open(head):
+        return True
+    try:
+        with open_hdf5(path) as file:
+            return "server_info" in file and ("sessions" in file or "session" in file)
+    except _MALFORMED:
+        return True
+
+
+def open_acconeer(path: Path, given: Description | None, options: Options | None = None) -> Recording:
+    if not is_acconeer(path):
+        raise InputError(f"{path.name} is not an Acconeer A121 recording in HDF5. Check that it is the right file.")
+    if was_left_open(first_bytes(path, 24)):
+        raise InputError(
+            f"{path.name} was never closed: it is still being recorded, or the recorder ended before it had written "
+            "the file's index. Stop the recording in the program that makes it; if that has ended, record again."
+        )
+    try:
+        with open_hdf5(path) as file:
+            return _recording(path, file, given, options or {})
+    except InputError:
+        raise
+    except _MALFORMED as error:
+        raise InputError(
+            f"{path.name} lacks part of an Acconeer recording ({error}). "
+            "Save the frames that you need as an .npy array, with a radar.toml."
+        ) from None
+
+
+def _recording(path: Path, file: Any, given: Description | None, options: Options) -> Recording:
+    warnings: list[str] = []
+    session, is_first = choose_session(path.name, file, options, warnings)
+    setup = stored_json(session["session_config"])
+    sensors = choose_sensors(path.name, session, setup, options, warnings)
+    results = [sensor.entry["result"] for sensor in sensors]
+    cubes = [result["frame"] for result in results]
+    _, sweeps, points = cubes[0].shape
+    check_size(path.name, max(map(len, cubes)), len(cubes) * sweeps * points)
+    # A recorder that is stopped between two sensors leaves one of them a frame short.
+    stored = min(map(len, cubes))
+    check_size(path.name, stored, points)
+    word = cubes[0].dtype["real"]
+    if word.kind not in "if" or any(cube.dtype != [("real", word), ("imag", word)] for cube in cubes):
+        raise ValueError("its frames are not pairs of numbers")
+    metadata = stored_json(sensors[0].entry["metadata"])
+    subsweeps = choose_subsweeps(path.name, sensors[0].config, metadata, points, options, warnings)
+
+    ticks = per_frame(results[0], "tick")[:stored]
+    ticks_per_s = float(stored_json(file["server_info"])["ticks_per_second"])
+    if not 1 <= ticks_per_s <= 1e12:
+        raise ValueError(f"{ticks_per_s:g} ticks a second")
+    stated_hz = sensors[0].config.get("frame_rate") or setup.get("update_rate")
+    timeline, rate_hz = timeline_from_times(path.name, (ticks - ticks[0]) / ticks_per_s, stated_hz)
+    warnings += timeline.warnings
+    flags = [per_frame(result, "data_saturated")[:stored] for result in results if "data_saturated" in result]
+    if saturated := int(np.any(flags, axis=0).sum()):
+        warnings.append(f"The receiver was saturated in {counted(saturated, 'frame')}. Lower its gain.")
+
+    assumptions = [UNKNOWN_DIRECTION]
+    if len(sensors) > 1:
+        assumptions.append(f"The channels are sensors {', '.join(sensor.label for sensor in sensors)}.")
+    if len(subsweeps) > 1:
+        assumptions.append(f"{len(subsweeps)} subsweeps are joined into one range profile, whatever their gains.")
+    radar = Uwb(
+        frame_rate_hz=rate_hz,
+        carrier_hz=_CARRIER_HZ,
+        bin_length_m=subsweeps[0].step * float(metadata["base_step_length_m"]),
+        first_range_m=subsweeps[0].start * float(metadata["base_step_length_m"]),
+    )
+    names, spans = tuple(cube.name for cube in cubes), tuple(subsweep.span for subsweep in subsweeps)
+    return Recording(
+        name=path.stem,
+        radar=overridden(radar, given, path),
+        _source=AcconeerSource(path, names, spans, timeline, sweeps, points, word.newbyteorder("=")),
+        _format="Acconeer A121 recording",
+        _assumptions=tuple(assumptions),
+        warnings=tuple(warnings),
+        # The file is dated once, and its ticks need not run on from one session to the next.
+        start_time=written_time(text(file["timestamp"])) if is_first and "timestamp" in file else None,
+    )

@@ -1,0 +1,151 @@
+"""Choosing among the sessions, sensors and subsweeps of an Acconeer recording. What is left out adds a warning."""
+
+import json
+import re
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpuvitals.io._options import Options
+from gpuvitals.io._wording import listed
+from gpuvitals.io.vendors._shared import chosen
+
+_MOST_MEMBERS = 10_000
+_MOST_SUBSWEEPS = 64
+_MOST_TEXT_BYTES = 1 << 20
+
+
+class Sensor(NamedTuple):
+    label: str
+    entry: Any
+    config: dict[str, Any]
+
+
+class Subsweep(NamedTuple):
+    label: str
+    start: int
+    step: int
+    """Both in the sensor's base steps."""
+    span: range
+    """Its points in a stored sweep."""
+
+
+def text(dataset: Any) -> str:
+    if dataset.shape != () or dataset.dtype.itemsize > _MOST_TEXT_BYTES or len(value := dataset[()]) > _MOST_TEXT_BYTES:
+        raise ValueError(f"{dataset.name} is not a text of up to {_MOST_TEXT_BYTES:,} bytes")
+    return str(value.decode(errors="replace"))
+
+
+def stored_json(dataset: Any) -> Any:
+    return json.loads(text(dataset))
+
+
+def per_frame(result: Any, key: str) -> np.ndarray:
+    if result[key].shape != result["frame"].shape[:1] or result[key].dtype.kind not in "biu":
+        raise ValueError(f"{key} is not one whole number for each frame")
+    return np.asarray(result[key][()])
+
+
+def choose_session(name: str, file: Any, options: Options, warnings: list[str]) -> tuple[Any, bool]:
+    """The one with the most frames, and whether it is the first."""
+    sessions = _numbered(file["sessions"], "session") if "sessions" in file else {"0": file["session"]}
+    label = chosen(name, options, "session", sessions)
+    if label is None:
+        label = max(sessions, key=lambda one: _frames(sessions[one]))
+        if len(sessions) > 1:
+            warnings.append(
+                f"Of {len(sessions):,} sessions, only number {label}, with the most frames, is read. "
+                "Choose another with --read session=N."
+            )
+    return sessions[label], label == next(iter(sessions))
+
+
+def choose_sensors(name: str, session: Any, setup: Any, options: Options, warnings: list[str]) -> list[Sensor]:
+    """The largest set with one configuration. A sensor that is in several groups is labelled ID:GROUP."""
+    entries = [(group, _sensor_id(entry), entry) for group, entry in _entries(session)]
+    uses = Counter(number for _, number, _ in entries)
+    sensors = [
+        Sensor(number if uses[number] == 1 else f"{number}:{group}", entry, setup["groups"][int(group)][number])
+        for group, number, entry in entries
+    ]
+    labels = [sensor.label for sensor in sensors]
+    if (label := chosen(name, options, "sensor", labels)) is not None:
+        return [sensors[labels.index(label)]]
+    alike: dict[str, list[Sensor]] = {}
+    for sensor in sensors:
+        key = json.dumps([sensor.config, sensor.entry["result/frame"].shape[1:]], sort_keys=True)
+        alike.setdefault(key, []).append(sensor)
+    best = max(alike.values(), key=len)
+    if len(best) < len(sensors):
+        warnings.append(
+            f"Sensors {listed(labels)} differ in configuration, so only {listed(sensor.label for sensor in best)} "
+            "can be read at once. Choose another with --read sensor=N."
+        )
+    return best
+
+
+def choose_subsweeps(
+    name: str, config: Any, metadata: Any, points: int, options: Options, warnings: list[str]
+) -> list[Subsweep]:
+    """The evenly spaced chain that covers the longest stretch of range, nearest first."""
+    settings = config["subsweeps"]
+    if not 0 < len(settings) <= _MOST_SUBSWEEPS:
+        raise ValueError(f"{len(settings):,} subsweeps, where 1 to {_MOST_SUBSWEEPS} are possible")
+    lengths = metadata.get("subsweep_data_length") or [one.get("num_points", points) for one in settings]
+    offsets = metadata.get("subsweep_data_offset") or [sum(lengths[:number]) for number in range(len(settings))]
+    subsweeps = [
+        Subsweep(str(number), int(one["start_point"]), int(one["step_length"]), range(offset, offset + length))
+        for number, (one, offset, length) in enumerate(zip(settings, offsets, lengths, strict=True))
+    ]
+    spans = [one.span for one in subsweeps]
+    if not all(0 <= span.start < span.stop <= points for span in spans) or sum(map(len, spans)) > points:
+        raise ValueError(f"its subsweeps do not fit its sweeps of {points:,} points")
+    if (label := chosen(name, options, "subsweep", [one.label for one in subsweeps])) is not None:
+        return [subsweeps[int(label)]]
+
+    # With the loopback on or the transmitter off, a subsweep measures the sensor itself.
+    echoing = [
+        subsweep
+        for subsweep, one in zip(subsweeps, settings, strict=True)
+        if one.get("enable_tx", True) and not one.get("enable_loopback")
+    ]
+    chains: list[list[Subsweep]] = []
+    for one in sorted(echoing or subsweeps, key=lambda subsweep: subsweep.start):
+        if chain := next((chain for chain in chains if _follows(chain[-1], one)), None):
+            chain.append(one)
+        else:
+            chains.append([one])
+    best = max(chains, key=lambda chain: sum(len(one.span) * one.step for one in chain))
+    if len(best) < len(subsweeps):
+        warnings.append(
+            f"The {len(subsweeps)} subsweeps do not join into one even range profile, so it is made of number "
+            f"{listed(one.label for one in best)} alone. Choose another with --read subsweep=N, counting from 0."
+        )
+    return best
+
+
+def _follows(near: Subsweep, far: Subsweep) -> bool:
+    return far.step == near.step and far.start == near.start + len(near.span) * near.step
+
+
+def _numbered(group: Any, prefix: str) -> dict[str, Any]:
+    if len(group) > _MOST_MEMBERS:
+        raise ValueError(f"{group.name} has more than {_MOST_MEMBERS:,} members")
+    numbers = [found[1] for name in group if (found := re.fullmatch(rf"{prefix}_(\d+)", name))]
+    return {number: group[f"{prefix}_{number}"] for number in sorted(numbers, key=int)}
+
+
+def _entries(session: Any) -> list[tuple[str, Any]]:
+    groups = _numbered(session, "group")
+    return [(number, entry) for number, group in groups.items() for entry in _numbered(group, "entry").values()]
+
+
+def _frames(session: Any) -> int:
+    return max((len(entry.get("result/frame", ())) for _, entry in _entries(session)), default=0)
+
+
+def _sensor_id(entry: Any) -> str:
+    if entry["sensor_id"].shape != () or entry["sensor_id"].dtype.kind not in "iu":
+        raise ValueError("sensor_id is not a number")
+    return str(entry["sensor_id"][()])

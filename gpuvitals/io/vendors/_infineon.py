@@ -1,0 +1,154 @@
+"""Recording folders of Infineon's ifxdaq and Radar Fusion GUI."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from gpuvitals._errors import InputError
+from gpuvitals._recording import Frames, Recording
+from gpuvitals.io._clock import local_time
+from gpuvitals.io._description import Description
+from gpuvitals.io._files import contents, first_bytes, size_bytes, stamp
+from gpuvitals.io._limits import check_size
+from gpuvitals.io._options import Options
+from gpuvitals.io._timeline import Timeline, timeline_from_arrivals
+from gpuvitals.io._wording import listed
+from gpuvitals.io.arrays._npy import NpyArray, npy_array
+from gpuvitals.io.vendors._infineon_side_files import CONFIG, TIMES, arrival_times_s, configured_radar, date_captured
+from gpuvitals.io.vendors._shared import chosen, radar_toml_in
+from gpuvitals.kernels._packing import Packing
+
+_SAMPLES = "radar.npy"
+_SAMPLED_BAND = "The samples of a chirp span the whole band in config.json. If they span less, ranges are too short."
+
+
+@dataclass(frozen=True)
+class InfineonSource:
+    array: NpyArray
+    """(frame, receiver, chirp, sample)."""
+    stamp: tuple[int, int]
+    timeline: Timeline
+
+    @property
+    def frames(self) -> int:
+        return self.timeline.frames
+
+    @property
+    def chirps(self) -> int:
+        return self.array.shape[2]
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.array.dtype.newbyteorder("=")
+
+    @property
+    def packing(self) -> Packing:
+        return Packing.plain(self.array.shape[1], self.array.shape[3], is_complex=False)
+
+    def read(self, start: int, stop: int) -> Frames:
+        _, channels, chirps, samples = self.array.shape
+        filled, rows = self.timeline.locate(start, stop)
+        cube = np.zeros((stop - start, chirps, channels, samples), self.dtype)
+        cube[filled] = self.array.take((rows,)).transpose(0, 2, 1, 3)
+        words = cube.reshape(stop - start, chirps, channels * samples)
+        return Frames(words, np.isfinite(words).all(axis=(1, 2)) & (words != 0).any(axis=(1, 2)))
+
+
+def is_infineon_file(path: Path) -> bool:
+    return path.name == _SAMPLES and (path.parent / CONFIG).is_file() and _is_sensor_folder(path.parent)
+
+
+def is_infineon_folder(path: Path) -> bool:
+    return _is_sensor_folder(path) or bool(_sensor_folders(path))
+
+
+def open_infineon(path: Path, given: Description | None, options: Options) -> Recording:
+    warnings: list[str] = []
+    folder = path.parent if path.is_file() else path
+    if not _is_sensor_folder(folder):
+        folder = _choose_sensor(folder, options, warnings)
+    top = folder.parent if _has_sensor_name(folder) else folder
+    array = _whole_frames(folder / _SAMPLES, warnings)
+
+    if given is None and not (folder / CONFIG).exists():
+        given = radar_toml_in(folder) or radar_toml_in(top)
+    if given and given.radar.kind != "fmcw":
+        raise InputError(f"{path.name} comes from a radar of kind fmcw, not {given.radar.kind}. Correct the kind.")
+    radar = given.radar if given else configured_radar(folder, array.shape)
+
+    timeline, start_time = Timeline.unbroken(array.shape[0]), date_captured(top)
+    times_s = arrival_times_s(folder, array.shape[0], warnings)
+    if times_s is not None:
+        timeline, rate_hz = timeline_from_arrivals(TIMES, times_s - times_s[0], radar.frame_rate_hz)
+        start_time = local_time(times_s[0], start_time)
+        if not math.isclose(rate_hz, radar.frame_rate_hz, rel_tol=0.01):
+            warnings.append(
+                f"By {TIMES} there are {rate_hz:.4g} frames a second, not {radar.frame_rate_hz:.4g}. "
+                f"The {'second' if given else 'first'} figure is used."
+            )
+        radar = radar if given else replace(radar, frame_rate_hz=rate_hz)
+    assumptions = [] if given else [_SAMPLED_BAND]
+    if times_s is None:
+        assumptions.append("No frame was dropped: there are no time stamps to tell.")
+    return Recording(
+        name=top.name,
+        radar=radar,
+        _source=InfineonSource(array, stamp(array.path), timeline),
+        _format="Infineon recording",
+        _assumptions=tuple(assumptions),
+        warnings=(*warnings, *timeline.warnings),
+        start_time=start_time,
+    )
+
+
+def _has_sensor_name(folder: Path) -> bool:
+    return folder.name.casefold().startswith("radarifx")
+
+
+def _is_sensor_folder(folder: Path) -> bool:
+    files = contents(folder)
+    if folder / _SAMPLES not in files:
+        return False
+    config = folder / CONFIG
+    return _has_sensor_name(folder) or (
+        config.is_file() and b"device_config" in first_bytes(config, 1 << 16).replace(b"\0", b"")
+    )
+
+
+def _sensor_folders(top: Path) -> list[Path]:
+    return [folder for folder in contents(top) if _has_sensor_name(folder) and _is_sensor_folder(folder)]
+
+
+def _choose_sensor(top: Path, options: Options, warnings: list[str]) -> Path:
+    folders = _sensor_folders(top)
+    by_name = {folder.name: folder for folder in folders}
+    by_number = {folder.name.rpartition("_")[2]: folder for folder in folders}
+    labels = by_number | by_name if len(by_number) == len(folders) else by_name
+    if (label := chosen(top.name, options, "sensor", labels)) is not None:
+        return labels[label]
+    if len(folders) > 1:
+        warnings.append(f"Of the sensors {listed(by_name)}, only the first is read. Choose with --read sensor=N.")
+    return folders[0]
+
+
+def _whole_frames(file: Path, warnings: list[str]) -> NpyArray:
+    array = npy_array(file)
+    kind, word_bytes = array.dtype.kind, array.dtype.itemsize
+    if len(array.shape) != 4 or not ((kind in "iu" and word_bytes <= 4) or (kind == "f" and word_bytes in (4, 8))):
+        raise InputError(
+            f"{file.name} holds a {array.dtype} array of shape {array.shape}, but Infineon's recorders save real "
+            "numbers as (frame, receiver, chirp, sample). Move it to another folder, with a radar.toml."
+        )
+    stated, samples = array.shape[0], math.prod(array.shape[1:])
+    check_size(file.name, max(stated, 1), samples)
+    held = (size_bytes(file) - array.offset_bytes) // (samples * word_bytes)
+    if array.fortran_order and held < max(stated, 1):
+        raise InputError(f"{file.name} was cut short. Copy or save it again.")
+    # A recorder that is killed may not have put the number of frames into the header.
+    frames = min(stated, held) or held
+    check_size(file.name, frames, samples)
+    if frames != stated:
+        warnings.append(f"{file.name} was cut short or never closed: it states {stated:,} frames and holds {held:,}.")
+    return replace(array, shape=(frames, *array.shape[1:]))
