@@ -1,0 +1,27 @@
+"""What the readers of vendors' recordings share."""
+
+from collections.abc import Collection
+from pathlib import Path
+
+from gpuvitals._errors import InputError
+from gpuvitals.io._description import Description, read_description_file
+from gpuvitals.io._files import contents
+from gpuvitals.io._options import Options
+from gpuvitals.io._wording import listed
+
+UNKNOWN_DIRECTION = "Phase falls as a target moves away. If not, displacement is mirrored; rates are the same."
+
+
+def radar_toml_in(folder: Path) -> Description | None:
+    files = [path for path in contents(folder) if path.name.casefold() == "radar.toml"]
+    return read_description_file(files[0]) if files else None
+
+
+def chosen(name: str, options: Options, key: str, labels: Collection[str]) -> str | None:
+    """The label that the option names, or None without the option."""
+    if key not in options:
+        return None
+    for label in labels:
+        if label.casefold().lstrip("0") == options[key].casefold().lstrip("0"):
+            return label
+    raise InputError(f"{name} has no {key} {options[key]!r}. Choose from: {listed(labels)}.")
