@@ -1,6 +1,5 @@
 """Opening, ingesting and processing recordings."""
 
-import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -8,6 +7,7 @@ from gpuvitals._recording import Recording
 from gpuvitals._settings import Settings
 from gpuvitals.api._results import Results
 from gpuvitals.api._run import run
+from gpuvitals.api._shared import AnyPath, opened
 from gpuvitals.cluster import _ingest
 from gpuvitals.cluster._executor import Executor
 from gpuvitals.cluster._process import Execution
@@ -16,10 +16,8 @@ from gpuvitals.io._open import open_recording
 from gpuvitals.io._options import checked_options
 from gpuvitals.io._study import entries
 
-_Path = str | os.PathLike[str]
 
-
-def open(path: _Path, *, radar: _Path | None = None, read: Mapping[str, object] | None = None) -> Recording:
+def open(path: AnyPath, *, radar: AnyPath | None = None, read: Mapping[str, object] | None = None) -> Recording:
     """Open a capture or a store. Samples are read when they are needed.
 
     `radar` names a .cfg or radar.toml. Without it, the description comes from the file itself or from beside it.
@@ -28,17 +26,24 @@ def open(path: _Path, *, radar: _Path | None = None, read: Mapping[str, object] 
     return open_recording(path, radar, checked_options(read))
 
 
-def ingest(recording: Recording | _Path, store: _Path, *, workers: int | None = None) -> None:
+def ingest(
+    recording: Recording | AnyPath,
+    store: AnyPath,
+    *,
+    radar: AnyPath | None = None,
+    read: Mapping[str, object] | None = None,
+    workers: int | None = None,
+) -> None:
     """Copy a recording without loss into a new zarr store, which `open` takes like any capture."""
-    _ingest.ingest(recording if isinstance(recording, Recording) else open(recording), store, workers=workers)
+    _ingest.ingest(opened(recording, radar=radar, read=read)[0], store, workers=workers)
 
 
 def process(
-    recording: Recording | _Path | Iterable[Recording | _Path],
+    recording: Recording | AnyPath | Iterable[Recording | AnyPath],
     *,
-    radar: _Path | None = None,
+    radar: AnyPath | None = None,
     read: Mapping[str, object] | None = None,
-    out: _Path | None = None,
+    out: AnyPath | None = None,
     report: bool = True,
     method: str | None = None,
     select: str | None = None,

@@ -12,10 +12,10 @@ import numpy as np
 from gpuvitals._errors import InputError
 from gpuvitals._recording import Frames, Recording
 from gpuvitals.io._description import Description, overridden
-from gpuvitals.io._files import map_bytes, reading, size_bytes
+from gpuvitals.io._files import reading
 from gpuvitals.io._limits import check_chunks, check_cube
 from gpuvitals.io._options import Options
-from gpuvitals.io._place import LocalPlace, Place, place
+from gpuvitals.io._place import Place, place
 from gpuvitals.io._radar_toml import AXES, radar_from_keys
 from gpuvitals.kernels._packing import Packing
 
@@ -24,7 +24,8 @@ FORMAT_VERSION = 1
 METADATA = "zarr.json"
 
 _CHECKSUM_BYTES = 4
-_MAPPED_BYTES = 1 << 20
+_SOUND = 0x48674BC7
+"""The checksum of anything that ends with its own. Taken so, of a whole bytes object, it lets other threads run."""
 _AGAIN = "Delete it and ingest the capture again."
 
 
@@ -54,26 +55,18 @@ class _StoredArray:
         from numcodecs import blosc  # type: ignore[import-untyped]
 
         key = "/".join([self.name, "c", str(number), *"0" * (len(self.shape) - 1)])
-        data = self._stored(key, out.nbytes)
+        data = _fetch(self.store, key)
         if data is None:
             raise self._bad_chunk(number, key, "is missing")
-        packed = np.frombuffer(data, np.uint8)[:-_CHECKSUM_BYTES]
-        if len(packed) == 0 or google_crc32c.value(packed) != int.from_bytes(data[-_CHECKSUM_BYTES:], "little"):
+        if len(data) <= _CHECKSUM_BYTES or google_crc32c.value(data) != _SOUND:
             raise self._bad_chunk(number, key, "fails its checksum")
         # Blosc's header gives the decoded size; a smaller one would leave part of `out` unwritten.
         if int.from_bytes(data[4:8], "little") != out.nbytes:
             raise self._bad_chunk(number, key, "has the wrong size")
         try:
-            blosc.decompress(packed, out)
+            blosc.decompress(memoryview(data)[:-_CHECKSUM_BYTES], out)
         except RuntimeError:
             raise self._bad_chunk(number, key, "cannot be decompressed") from None
-
-    def _stored(self, key: str, decoded_bytes: int) -> bytes | memoryview | None:
-        """Copying a large chunk out of the page cache would take a third as long as decoding it."""
-        file = self.store / key
-        if isinstance(file, LocalPlace) and decoded_bytes >= _MAPPED_BYTES and file.path.is_file():
-            return map_bytes(file.path, 0, size_bytes(file.path)).data
-        return _fetch(self.store, key)
 
     def _bad_chunk(self, number: int, key: str, fault: str) -> InputError:
         first, last = number * self.chunk_frames, min((number + 1) * self.chunk_frames, self.shape[0]) - 1

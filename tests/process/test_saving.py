@@ -1,5 +1,7 @@
 import json
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +11,7 @@ import xarray as xr
 from scenes import simulated
 
 import gpuvitals
+from gpuvitals.io import _zarr_group
 from gpuvitals.io._names import distinct_names, safe_name
 
 
@@ -85,3 +88,29 @@ def test_results_of_format_version_1_open_and_can_be_added_to(results, tmp_path)
     assert old.format_version == 1 and old.state.values.tolist() == [["ok", "ok"]]
     assert old.movement_db.shape == (2, 13) and old.displacement_mm.shape == (1, 320) and old.beat.size > 10
     assert all(abs(old.heart_bpm.values[0] - 72) < 0.5) and 3 < np.ptp(old.displacement_mm.values) < 5
+
+
+def test_a_short_run_waits_for_no_heavy_library(tmp_path):
+    simulated(tmp_path, "capture.bin", duration_s=16, samples=32)
+    words = ["process", tmp_path / "capture.bin", "--out", tmp_path / "out", "--no-report", "--backend", "cpu"]
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "gpuvitals", *words], capture_output=True, text=True
+    )
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert done.returncode == 0 and "numba" in imported
+    assert not imported & {"pandas", "xarray", "zarr", "matplotlib", "scipy.signal", "h5py", "distributed"}
+
+
+@pytest.mark.parametrize("frames", [0, 7, 23])
+def test_our_zarr_writer_gives_what_xarray_reads(tmp_path, monkeypatch, frames):
+    monkeypatch.setattr(_zarr_group, "_CHUNK_LENGTH", 10)
+    values = np.where(np.arange(2 * frames) % 5, np.arange(2 * frames), np.nan).reshape(2, frames)
+    variables = {
+        "x": (("row", "t"), values.astype(np.float32), {"units": "mm"}),
+        "word": ("t", np.full(frames, "né", object)),
+    }
+    dataset = xr.Dataset(variables | {"flag": ("row", [True, False])}, {"t": np.arange(frames)}, {"list": [1, None]})
+    for name, content in _zarr_group.as_zarr(dataset).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_bytes(content)
+    xr.testing.assert_identical(xr.open_zarr(tmp_path, chunks=None).load(), dataset)

@@ -2,30 +2,39 @@
 
 import hashlib
 import logging
+import types
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import event
+from llvmlite.binding import get_host_cpu_name
+from numba.core import config, event
+from numba.core.codegen import get_host_cpu_features
 
 _log = logging.getLogger("gpuvitals")
 
 # Contraction alone: sums keep their order, so a sample's result does not depend on its place in a block.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+FEATURES: str = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 
 
 def _source_digest() -> str:
     here = Path(__file__).parent
     sources = [*sorted(here.glob("*.py")), here.parent / "_constants.py"]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+    processor = f"{config.CPU_NAME or get_host_cpu_name()} {FEATURES}".encode()
+    return hashlib.sha256(b"".join([processor, *(path.read_bytes() for path in sources)])).hexdigest()[:12]
 
 
 _DIGEST = _source_digest()
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls, and keep it on disk."""
+    """Compile a function that Python calls, always with the same types, and keep it on disk.
+
+    Numba numbers a function's variants as they come, so processes that compile two of them at once can mix them up.
+    Each processor and each type therefore has a function of its own.
+    """
     # Numba renews its cache when the function's own file changes, but not when a helper's does.
     function.__qualname__ += f"_{_DIGEST}"
     try:
@@ -33,6 +42,14 @@ def kernel(function: Callable[..., Any]) -> Any:
     except RuntimeError:
         _warn_uncached()
         return numba.njit(**_OPTIONS)(function)
+
+
+def kernel_by_type(function: Callable[..., Any]) -> dict[str, Any]:
+    """As `kernel`, for each type of raw word."""
+    variants = {name: types.FunctionType(function.__code__, function.__globals__) for name in ("int16", "float32")}
+    for name, variant in variants.items():
+        variant.__qualname__ += f"_{name}"
+    return {name: kernel(variant) for name, variant in variants.items()}
 
 
 def helper(function: Callable[..., Any]) -> Any:

@@ -1,6 +1,7 @@
 """Range profiles. Each lane of a vector holds one frame, so no butterfly needs a shuffle."""
 
 import functools
+import threading
 
 import numpy as np
 
@@ -8,30 +9,31 @@ from gpuvitals.kernels._interface import RangeFft, RangeFilter
 from gpuvitals.kernels._packing import Packing
 from gpuvitals.kernels.cpu._buffers import padded, read_only, scratch
 from gpuvitals.kernels.cpu._fft import bit_reversal, butterflies, twiddles
-from gpuvitals.kernels.cpu._jit import helper, inlined, kernel
+from gpuvitals.kernels.cpu._jit import helper, inlined, kernel_by_type
 from gpuvitals.kernels.cpu._simd import LANES, load, prefetch, splat, store, store_pairs, transpose
 
 
 def range_fft(words: np.ndarray, packing: Packing, fft: RangeFft, profiles: np.ndarray, at: int) -> None:
+    tables, room = _fft_tables(packing, fft, words.shape[2]), _room(threading.get_ident(), words.shape[2], fft.length)
+    _fft_frames[words.dtype.name](read_only(words), *tables, profiles.view(np.float32), at, *room)
+
+
+@functools.lru_cache(maxsize=8)
+def _fft_tables(packing: Packing, fft: RangeFft, words: int) -> tuple[np.ndarray, ...]:
     order, taper = bit_reversal(fft.length), np.zeros(fft.length, np.float32)
     taper[: len(fft.taper)] = fft.taper
-    places = _places(packing, words.shape[2], fft.length)[:, order]
-    _fft_frames(
-        read_only(words),
-        np.ascontiguousarray(places),
-        taper[order],
-        twiddles(fft.length),
-        fft.bins.astype(np.int64),
-        fft.rotation.astype(np.complex64),
-        profiles.view(np.float32),
-        at,
-        *_tiles(words.shape[2]),
-        scratch(fft.length * 2 * LANES),
-    )
+    places = np.ascontiguousarray(_places(packing, words, fft.length)[:, order])
+    return places, taper[order], twiddles(fft.length), fft.bins.astype(np.int64), fft.rotation.astype(np.complex64)
+
+
+@functools.lru_cache(maxsize=64)
+def _room(thread: int, words: int, length: int) -> tuple[np.ndarray, ...]:
+    """A store comes a chunk at a time, and clearing this for each would cost as much as its FFTs."""
+    return *_tiles(words), scratch(length * 2 * LANES)
 
 
 def range_filter(words: np.ndarray, packing: Packing, filter: RangeFilter, profiles: np.ndarray, at: int) -> None:
-    _filter_frames(
+    _filter_frames[words.dtype.name](
         read_only(words),
         _places(packing, words.shape[2], packing.i.shape[1]),
         filter.taps.astype(np.complex64),
@@ -95,7 +97,7 @@ def _emit(real: float, imag: float, turn: complex, out: np.ndarray, index: int, 
             out.flat[index + part] = spare[part]
 
 
-@kernel
+@kernel_by_type
 def _fft_frames(
     words: np.ndarray,
     places: np.ndarray,
@@ -123,7 +125,7 @@ def _fft_frames(
                 _emit(real, imag, rotation[b], out, index, len(words) - first, spare)
 
 
-@kernel
+@kernel_by_type
 def _filter_frames(
     words: np.ndarray,
     places: np.ndarray,

@@ -10,11 +10,12 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, config
-from numba.core.codegen import get_host_cpu_features
+from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-LANES = 16 if "+avx512f" in (get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES) else 8
+from gpuvitals.kernels.cpu._jit import FEATURES
+
+LANES = 16 if "+avx512f" in FEATURES else 8
 _FLAGS = ("contract",)
 _INDEX = ir.IntType(32)
 
