@@ -5,7 +5,6 @@ import platform
 import shutil
 import subprocess
 import sys
-import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,9 +20,9 @@ class Cost(NamedTuple):
 _LAUNCHER = """
 import resource, subprocess, sys, time
 began = time.perf_counter()
-status = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
+done = subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
 print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
-sys.exit(status)
+sys.exit(done.stderr if done.returncode else 0)
 """
 
 
@@ -42,4 +41,9 @@ def run_python(
 
 
 def machine() -> str:
-    return f"{processor()}, Python {platform.python_version()}, {time.strftime('%Y-%m-%d')}"
+    return f"{processor()}, Python {platform.python_version()}"
+
+
+def verdicts(targets: dict[str, bool]) -> bool:
+    print("", *(f"{'met' if met else 'MISSED'}: {target}" for target, met in targets.items()), sep="\n")
+    return all(targets.values())

@@ -14,11 +14,11 @@ import numpy as np
 
 from gpuvitals._radar import Radar
 from gpuvitals._recording import Frames
-from gpuvitals._version import __version__
 from gpuvitals.io._place import PARTIAL
 from gpuvitals.io._radar_toml import AXES
-from gpuvitals.io._store import FORMAT, FORMAT_VERSION, METADATA
-from gpuvitals.io._store_writer import CHUNK_BYTES
+from gpuvitals.io._store import METADATA
+from gpuvitals.io._store_writer import CHUNK_BYTES, store_attributes
+from gpuvitals.io._zarr_group import array_metadata
 from gpuvitals.kernels._packing import Packing
 
 _CHUNK_S = 20.0
@@ -36,17 +36,8 @@ class GrowingStore:
         self._chunks: dict[int, Frames] = {}
         self._frames = self._saved_frames = 0
         self._saved_s = time.monotonic()
-        self._attributes = {
-            "format": FORMAT,
-            "format_version": FORMAT_VERSION,
-            "complete": True,
-            "gpuvitals_version": __version__,
-            "radar": radar._describe(),
-            "source_format": "a live radar",
-            "start_time": datetime.fromtimestamp(start_s, UTC).isoformat(),
-            "assumptions": [],
-            "warnings": [],
-        }
+        started = datetime.fromtimestamp(start_s, UTC)
+        self._attributes = store_attributes(radar, "a live radar", started) | {"complete": True}
 
     def add(self, first: int, frames: Frames) -> None:
         self._frames, size = first + len(frames.valid), self._chunk_frames
@@ -110,18 +101,9 @@ def _encoded(values: np.ndarray) -> bytes:
 
 def _metadata(chunk: np.ndarray, frames: int) -> dict[str, Any]:
     blosc = {"cname": "lz4", "clevel": 5, "shuffle": "shuffle", "typesize": chunk.itemsize, "blocksize": 0}
-    return {
-        "zarr_format": 3,
-        "node_type": "array",
-        "shape": [frames, *chunk.shape[1:]],
-        "data_type": chunk.dtype.name,
-        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunk.shape}},
-        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
-        "fill_value": chunk.dtype.type(0).item(),
-        "codecs": [
-            {"name": "bytes", "configuration": {"endian": "little"}},
-            {"name": "blosc", "configuration": blosc},
-            {"name": "crc32c"},
-        ],
-        "dimension_names": AXES[: chunk.ndim],
-    }
+    codecs: list[dict[str, Any]] = [
+        {"name": "bytes", "configuration": {"endian": "little"}},
+        {"name": "blosc", "configuration": blosc},
+    ]
+    shape = (frames, *chunk.shape[1:])
+    return array_metadata(shape, chunk.shape, chunk.dtype, AXES[: chunk.ndim], [*codecs, {"name": "crc32c"}])

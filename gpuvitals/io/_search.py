@@ -7,16 +7,15 @@ from contextlib import suppress
 from pathlib import Path
 
 from gpuvitals._errors import InputError
-from gpuvitals.io import _array_formats
 from gpuvitals.io._files import first_bytes, reading
-from gpuvitals.io._novelda_meta import META
-from gpuvitals.io._novelda_records import named_kind, read_part
-from gpuvitals.io._open import FILE_FORMATS, FILE_MARKS, FOLDER_FORMATS
+from gpuvitals.io._formats import FILE_FORMATS, FILE_MARKS, FOLDER_FORMATS, PLAIN_FORMATS
 from gpuvitals.io._output import STORE
 from gpuvitals.io._place import PARTIAL
-from gpuvitals.io._ti_parts import each_capture_once
 from gpuvitals.io._wording import listed
-from gpuvitals.io._zarr_arrays import is_foreign_zarr, is_results
+from gpuvitals.io.arrays._zarr_arrays import is_foreign_zarr, is_results
+from gpuvitals.io.ti._parts import each_capture_once
+from gpuvitals.io.vendors._novelda_meta import META
+from gpuvitals.io.vendors._novelda_records import named_kind, read_part
 
 _log = logging.getLogger("gpuvitals")
 
@@ -25,7 +24,9 @@ _NO_RECORDINGS = {
     *("rates", "summary", "agreement", "pairs", "results", "logfile", "timestamp", "timestamps"),
 }
 """Words in the names of files that lie beside recordings."""
-_NO_SAMPLES = re.compile(rb"(^|[,;\t\"])\s*(path|heart_bpm|breathing_per_min|interval_ms)\s*($|[,;\t\"])", re.M)
+_NO_SAMPLES = re.compile(
+    rb"(^|[,;\t\"])\s*(path|heart_bpm|breathing_per_min|interval_ms|cadence_per_min|movement_db)\s*($|[,;\t\"])", re.M
+)
 """Headings of study tables, references and results."""
 
 
@@ -80,7 +81,7 @@ def _is_plain(file: Path) -> bool:
     with suppress(InputError):
         if file.is_file() and any(matches(file) for matches, _ in FILE_MARKS):
             return False
-    return file.suffix.casefold() in _array_formats.FILES
+    return file.suffix.casefold() in PLAIN_FORMATS
 
 
 def _may_be_a_capture(file: Path) -> bool:

@@ -2,14 +2,16 @@
 
 import uuid
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 
 from gpuvitals._errors import InputError
+from gpuvitals._radar import Radar
 from gpuvitals._recording import Recording, Source
 from gpuvitals._version import __version__
 from gpuvitals.io._place import PARTIAL, LocalPlace, Place
@@ -17,6 +19,8 @@ from gpuvitals.io._radar_toml import AXES
 from gpuvitals.io._store import FORMAT, FORMAT_VERSION
 
 CHUNK_BYTES = 4 << 20
+_VECTOR_FRAMES = 16
+"""The range kernels take this many at once."""
 
 
 @dataclass(frozen=True)
@@ -44,9 +48,12 @@ def new_store(recording: Recording, store: Place) -> Iterator[StoreWriter]:
     """The store is complete when the block ends without an error, by which time every chunk must be written."""
     import zarr
 
+    attributes = store_attributes(
+        recording.radar, recording._format, recording.start_time, recording._assumptions, recording.warnings
+    )
     try:
         with _drafted(store) as draft:
-            group = zarr.create_group(draft.address, zarr_format=3, attributes=_attributes(recording), overwrite=False)
+            group = zarr.create_group(draft.address, zarr_format=3, attributes=attributes, overwrite=False)
             yield _writer(group, recording)
             with warnings.catch_warnings():
                 # zarr warns when it writes consolidated metadata, and xarray when it finds none.
@@ -89,17 +96,19 @@ def _refuse_existing(store: Place) -> None:
         raise InputError(f"{store} already exists, and is never overwritten. Choose another name, or delete it first.")
 
 
-def _attributes(recording: Recording) -> dict[str, Any]:
+def store_attributes(
+    radar: Radar, origin: str, start_time: datetime | None, assumptions: Sequence[str] = (), doubts: Sequence[str] = ()
+) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "complete": False,
         "gpuvitals_version": __version__,
-        "radar": recording.radar._describe(),
-        "source_format": recording._format,
-        "start_time": recording.start_time and recording.start_time.isoformat(),
-        "assumptions": list(recording._assumptions),
-        "warnings": list(recording.warnings),
+        "radar": radar._describe(),
+        "source_format": origin,
+        "start_time": start_time and start_time.isoformat(),
+        "assumptions": list(assumptions),
+        "warnings": list(doubts),
     }
 
 
@@ -107,9 +116,11 @@ def _writer(group: Any, recording: Recording) -> StoreWriter:
     from zarr.codecs import BloscCodec, BytesCodec, Crc32cCodec
 
     frames = recording.shape[0]
-    # Equal chunks, because zarr pads the last one to full size.
+    # Nearly equal chunks, because zarr pads the last one to full size.
     chunks = -(-frames // max(1, CHUNK_BYTES // recording._frame_bytes))
     chunk_frames = -(-frames // chunks)
+    if chunks > 1 and chunk_frames > _VECTOR_FRAMES:
+        chunk_frames -= chunk_frames % _VECTOR_FRAMES
 
     def create(name: str, shape: tuple[int, ...], dtype: np.dtype) -> Any:
         return group.create_array(
