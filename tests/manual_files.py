@@ -73,7 +73,7 @@ def _walk(path):
 
 def _face(path):
     """Large enough for the region in camera.md, and all skin."""
-    time_s = np.arange(0, 32, 1 / 8)
+    time_s = np.arange(0, 12, 1 / 8)
     skin = film(time_s)[:, 8:38, 8:40]
     encode(path, skin.repeat(14, axis=1).repeat(34, axis=2), time_s)
 

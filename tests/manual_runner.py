@@ -10,10 +10,12 @@ import subprocess
 import sys
 import tempfile
 import time
+import traceback
 import types
 from pathlib import Path
 
 import psutil
+import urllib3  # noqa: F401  Importing it binds ::1 to look for IPv6, which must not be laid to an example.
 from command import run
 from manual import TOP
 
@@ -31,7 +33,7 @@ def foreign_hosts(text):
 def _audit(event, arguments):
     is_watched = _watchers and event in ("socket.bind", "socket.connect", "socket.sendto")
     if is_watched and isinstance(address := arguments[1], tuple) and address[0] != LOOPBACK:
-        _watchers[-1].append(address)
+        _watchers[-1].append(f"{event} {address}\n" + "".join(traceback.format_stack(limit=8)))
         raise PermissionError(f"An example may not use {address}.")
 
 
@@ -46,7 +48,7 @@ def loopback_only():
         yield
     finally:
         _watchers.pop()
-    assert not refused
+    assert not refused, refused[0]
 
 
 def with_free_ports(texts):
