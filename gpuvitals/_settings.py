@@ -14,6 +14,7 @@ _LONGEST_WINDOW_S = 600.0
 _SHORTEST_HOP_S = 0.1
 _FARTHEST_M = 1e4
 _RATE_LIMITS_PER_MIN = (2.0, 600.0)
+_PER_MINUTE = "per minute (1 Hz is 60)"
 
 
 Limits = tuple[float, float]
@@ -113,7 +114,7 @@ def _band(name: str, limits: tuple[float, float]) -> tuple[float, float]:
         low, high = limits
     except (TypeError, ValueError):
         raise InputError(f"The {name} band must be two rates per minute, not {limits!r}.") from None
-    low, high = (in_range(f"A limit of the {name} band", x, *_RATE_LIMITS_PER_MIN, "per minute") for x in (low, high))
+    low, high = (in_range(f"A limit of the {name} band", x, *_RATE_LIMITS_PER_MIN, _PER_MINUTE) for x in (low, high))
     if high < 1.2 * low:
         raise InputError(f"The {name} band {low:g} to {high:g} is too narrow: it must end 20% or more above its start.")
     return low, high

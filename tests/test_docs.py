@@ -20,7 +20,7 @@ pytestmark = pytest.mark.slow
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 NOT_RUN = {
-    "python3 -m venv ": "The README's set-up: .ci/run runs the tests' command, and the demo from a fresh install.",
+    "python3 -m venv ": "The README's set-up: .ci/run runs both commands.",
     'pip install ".[cuda': "Downloads the CUDA libraries.",
     "gpuvitals doctor --compile ": "Needs CuPy. .ci/run runs it once that is installed.",
     "dask cuda worker ": "Needs a GPU.",

@@ -12,7 +12,7 @@ from gpuvitals.cli._process import run_process
 from gpuvitals.io._open import open_recording
 from gpuvitals.io._output import check_output
 
-_SCENE = simulate.Scene(duration_s=90)
+_SCENE = simulate.Scene(duration_s=90, frame_rate_hz=50)
 
 
 def run_demo(out: Path) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from gpuvitals._errors import InputError
-from gpuvitals._settings import Settings
+from gpuvitals._settings import Settings, one_of
 from gpuvitals.cli._options import (
     Backend,
     BreathingBand,
@@ -55,7 +55,7 @@ def monitor(
         beats="none",
         window_s=window,
         hop_s=hop,
-        preset=preset,
+        preset=one_of("preset for a monitor", preset, ("adult", "infant")),
         breathing_band_per_min=breathing_band,
         heart_band_bpm=heart_band,
         min_range_m=min_range,

@@ -17,7 +17,7 @@ from gpuvitals.io._files import local_path
 from gpuvitals.io._text import read_description
 from gpuvitals.io._wording import counted
 from gpuvitals.monitor._board import Board
-from gpuvitals.monitor._view import OFFLINE, SILENT, RoomView
+from gpuvitals.monitor._view import ENDED, STARTING, RoomView
 from gpuvitals.monitor._watch import watching
 from gpuvitals.monitor.web._server import check_address, serving
 
@@ -60,14 +60,14 @@ def run_monitor(
 
 
 def _follow(board: Board, stop: threading.Event, until_s: float) -> None:
-    """Says when a room loses its signal and when it has it again."""
+    """Says when a room gets a diagnosis, and when it is well again."""
     troubled: set[str] = set()
     fault = None
     while not stop.wait(_POLL_S) and time.monotonic() < until_s and not board.have_ended():
         for view in board.views():
             if _is_troubled(view) and view["name"] not in troubled:
                 troubled.add(view["name"])
-                say(f"warning: {view['name']}: {view['diagnosis']}")
+                say(f"{'' if view['state'] == ENDED else 'warning: '}{view['name']}: {view['diagnosis']}")
             elif view["diagnosis"] is None and view["name"] in troubled:
                 troubled.remove(view["name"])
                 say(f"{view['name']} is back.")
@@ -80,7 +80,7 @@ def _follow(board: Board, stop: threading.Event, until_s: float) -> None:
 
 
 def _is_troubled(view: RoomView) -> bool:
-    return view["state"] in (SILENT, OFFLINE) and view["diagnosis"] is not None
+    return view["state"] != STARTING and view["diagnosis"] is not None
 
 
 @contextlib.contextmanager

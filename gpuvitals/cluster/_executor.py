@@ -3,6 +3,8 @@
 import contextlib
 import logging
 import math
+import signal
+import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass
@@ -21,6 +23,7 @@ Graph = Mapping[Key, tuple[Any, ...]]
 """Each task is a function, and then the keys, or lists of keys, whose results it takes."""
 
 _CONNECT_S = 10
+_FREE_PORT = "127.0.0.1:0"
 _log = logging.getLogger("gpuvitals")
 
 
@@ -116,6 +119,19 @@ def run_all(task: Callable[[int], None], count: int, workers: int | None, progre
 
 
 @contextlib.contextmanager
+def _children_deaf_to_ctrl_c() -> Iterator[None]:
+    """A terminal sends it to all of them, but workers must outlive the client's last calls."""
+    earlier = (
+        signal.signal(signal.SIGINT, signal.SIG_IGN) if threading.current_thread() is threading.main_thread() else None
+    )
+    try:
+        yield
+    finally:
+        if earlier is not None:
+            signal.signal(signal.SIGINT, earlier)
+
+
+@contextlib.contextmanager
 def connected(scheduler: str, workers: int | None, *, wait: bool = True) -> Iterator[Any]:
     """A client for `processes` or a scheduler's address; None for `threads`."""
     if scheduler == "threads":
@@ -124,11 +140,14 @@ def connected(scheduler: str, workers: int | None, *, wait: bool = True) -> Iter
     from distributed import Client, LocalCluster
 
     if scheduler == "processes":
-        options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.ERROR, "memory_limit": None}
-        with (
-            LocalCluster(n_workers=thread_count(workers), threads_per_worker=1, **options) as cluster,
-            Client(cluster, set_as_default=False) as client,
-        ):
+        options = {"host": "127.0.0.1", "silence_logs": logging.ERROR, "memory_limit": None, "threads_per_worker": 1}
+        # Without a dashboard each process still opens a port for HTTP.
+        ports = {"dashboard_address": _FREE_PORT, "worker_dashboard_address": _FREE_PORT, "dashboard": False}
+        with _children_deaf_to_ctrl_c():
+            cluster = LocalCluster(
+                n_workers=thread_count(workers), scheduler_kwargs={"dashboard": False}, **options, **ports
+            )
+        with cluster, Client(cluster, set_as_default=False) as client:
             yield client
         return
     advice = "Give threads, processes, or the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."

@@ -42,6 +42,11 @@ class Feed(Protocol):
         """No frame will ever come again, and all have been taken."""
         ...
 
+    @property
+    def has_finished(self) -> bool:
+        """The source says that its recording is over. It may begin another."""
+        ...
+
     def start(self) -> None:
         """Raises InputError for what waiting cannot mend, such as an address that is in use."""
 

@@ -37,6 +37,10 @@ class PulledFeed(ABC):
         return str(error) if isinstance(error, InputError) else f"Reading failed: {error!r}."
 
     @property
+    def has_finished(self) -> bool:
+        return self.has_ended
+
+    @property
     def has_ended(self) -> bool:
         return self._is_over and not self._waiting
 

@@ -59,7 +59,13 @@ class UdpFeed:
         self._read: Callable[[], bytes | None] = lambda: None
         self._packings: dict[int, Packing] = {}
         self._started_s, self._datagram_s = time.monotonic(), -math.inf
+        self._taken_frames = 0
         self._status, self._status_s = 0, -math.inf
+
+    @property
+    def has_finished(self) -> bool:
+        stream = self._reassembler
+        return stream.run is not None and (stream.ended_s is not None or 0 < self._config.frames <= self._taken_frames)
 
     def start(self) -> None:
         self._socket = udp = bound(self._listen)
@@ -96,6 +102,7 @@ class UdpFeed:
         words = words.reshape(-1, config.loops, config.loop_bytes // 2)
         if piece.run not in self._packings:
             self._packings = {piece.run: packing_of(run_layout(self._room, config, words))}
+        self._taken_frames = piece.first + len(words)
         frames = Frames(words, np.ones(len(words), bool))
         return Delivery(config.radar, self._packings[piece.run], piece.run, piece.first, frames, piece.arrived_s)
 
@@ -158,6 +165,8 @@ class UdpFeed:
         stream, where = self._reassembler, self._listen
         if stream.run and stream.ended_s is not None:
             return f"The card ended its recording {now_s - stream.ended_s:.0f} s ago. Waiting on {where} for another."
+        if self.has_finished:
+            return f"All {self._config.frames:,} frames that {self._config.name} asks for have come. Waiting for more."
         if stream.heard_s > recent_s:
             return (
                 f"Packets come to {where}, but no whole frame of {self._config.frame_bytes:,} bytes; "
@@ -169,10 +178,9 @@ class UdpFeed:
                 "so far. Check what else sends to this port, and that the card is in raw mode."
             )
         if stream.run:
-            limit = f" {self._config.name} asks for only {self._config.frames:,} frames." * bool(self._config.frames)
             return (
                 f"The data on {where} stopped {now_s - stream.heard_s:.0f} s ago. "
-                f"Check the power and cables of the radar and the card.{limit}"
+                f"Check the power and cables of the radar and the card."
             )
         return (
             f"No data have come to {where} in {now_s - self._started_s:.0f} s. Check that the card and then the radar "

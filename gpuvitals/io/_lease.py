@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from gpuvitals._errors import OutputError
+from gpuvitals._errors import InputError, OutputError
 from gpuvitals.io._place import Place
 
 _RENEW_S = 3.0
@@ -39,8 +39,8 @@ class Lease:
 
 
 @contextlib.contextmanager
-def leased(folder: Place) -> Iterator[Lease]:
-    """Waits for any other run to end."""
+def leased(folder: Place, refusal: str | None = None) -> Iterator[Lease]:
+    """Waits for any other run to end, or raises the `refusal` once that run shows that it is alive."""
     lease = Lease(folder / "lease", uuid.uuid4().hex)
 
     def content(renewals: int) -> bytes:
@@ -54,7 +54,7 @@ def leased(folder: Place) -> Iterator[Lease]:
                 lease.check()
                 lease.file.write([content(renewals)], folder)  # type: ignore[arg-type]
 
-    _acquire(lease.file, content(0))
+    _acquire(lease.file, content(0), refusal)
     ended, renewer = threading.Event(), threading.Thread(target=renew, daemon=True)
     renewer.start()
     try:
@@ -67,7 +67,7 @@ def leased(folder: Place) -> Iterator[Lease]:
             lease.file.remove()
 
 
-def _acquire(file: Place, content: bytes) -> None:
+def _acquire(file: Place, content: bytes, refusal: str | None) -> None:
     seen, since_s = None, time.monotonic()
     while True:
         current = file.read()
@@ -85,7 +85,9 @@ def _acquire(file: Place, content: bytes) -> None:
             if file.read() == current:
                 file.remove()
             continue
-        if seen is None:
+        if refusal and seen not in (None, current):
+            raise InputError(refusal)
+        if seen is None and not refusal:
             _log.warning("Another run is writing to this folder. Waiting until it ends.")
         if current != seen:
             seen, since_s = current, time.monotonic()

@@ -139,6 +139,8 @@ def check_output(where: str | os.PathLike[str]) -> OutputFolder:
     with folder._naming_the_cause("written to"):
         names = folder.place.names()
         version = _stored_version(folder.place)
+    if "monitor.json" in names:
+        raise InputError(f"{where} is a monitor's folder, with a rates.csv of its own. Choose another.")
     if "zarr.json" in names:
         raise InputError(f"{where} is a zarr store, not a folder for results. Choose another.")
     # The state folder alone is also a mark of ours: a user may have deleted the store to save room.

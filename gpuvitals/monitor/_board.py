@@ -10,7 +10,7 @@ import numpy as np
 from gpuvitals.monitor._engine import Report
 from gpuvitals.monitor._log import Log
 from gpuvitals.monitor._room import blank_view
-from gpuvitals.monitor._view import ENDED, OFFLINE, SILENT, STARTING, RoomView, Row
+from gpuvitals.monitor._view import OFFLINE, SILENT, STARTING, RoomView, Row
 from gpuvitals.signal._tracks import STATES
 
 _HISTORY_ROWS = 3600
@@ -26,6 +26,7 @@ class Board:
         self._views = {name: (blank_view(name, STARTING, None, hop_s), 0.0) for name in names}
         self._history = {name: np.zeros(_HISTORY_ROWS, _ROW) for name in names}
         self._rows = dict.fromkeys(names, 0)
+        self._ended: set[str] = set()
         self._faults: dict[str | None, str | None] = {}
         self.delay_counts = np.zeros(round(_LONGEST_DELAY_S / _DELAY_STEP_S) + 1, np.int64)
 
@@ -45,6 +46,7 @@ class Board:
                 self._rows[room] += 1
             steps = np.ceil(np.minimum(report.delays_s, _LONGEST_DELAY_S) / _DELAY_STEP_S).astype(int)
             np.add.at(self.delay_counts, steps, 1)
+            self._ended |= report.ended
 
     def set_offline(self, name: str, diagnosis: str) -> None:
         with self._lock:
@@ -74,7 +76,7 @@ class Board:
         return next(filter(None, [*self._faults.values(), self.log.fault]), None)
 
     def have_ended(self) -> bool:
-        return all(view["state"] == ENDED for view, _ in list(self._views.values()))
+        return len(self._ended) == len(self._views)
 
     def delay_s(self, share: float) -> float | None:
         """The delay from the last frame to the result that this share of all results kept within."""

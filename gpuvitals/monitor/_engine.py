@@ -5,7 +5,7 @@ import threading
 import time
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -47,6 +47,8 @@ class Report:
     settled: list[Settled] = field(default_factory=list)
     delays_s: list[float] = field(default_factory=list)
     fault: str | None = None
+    ended: frozenset[str] = frozenset()
+    """The rooms whose sources can never begin again."""
     age_s: float = 0.0
     """Of the views."""
 
@@ -73,7 +75,7 @@ class Engine:
 
     def report(self) -> Report:
         with self._lock:
-            report, self._report = self._report, Report(self._report.views, self._report.runs, fault=self._report.fault)
+            report, self._report = self._report, replace(self._report, settled=[], delays_s=[])
             now_s = time.monotonic()
             report.age_s = now_s - self._reported_s
             report.delays_s, self._answered_s = [now_s - arrived_s for arrived_s in self._answered_s], []
@@ -156,6 +158,7 @@ class Engine:
         with self._lock:
             report, self._reported_s = self._report, now_s
             report.views, report.runs = views, {room.name: room.number for room in rooms}
+            report.ended = frozenset(room.name for room in rooms if room.has_ended)
             report.fault = next(filter(None, [self._fault, *(room.store_fault for room in rooms)]), None)
             for room in rooms:
                 report.settled += room.settled

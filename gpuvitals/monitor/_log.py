@@ -75,7 +75,8 @@ def opened_log(folder: Path) -> Iterator[Log]:
     with contextlib.ExitStack() as stack:
         try:
             _runs(folder)
-            stack.enter_context(leased(LocalPlace(folder / ".gpuvitals-monitor")))
+            refusal = f"Another monitor is writing to {folder}. Stop it, or choose another --out."
+            stack.enter_context(leased(LocalPlace(folder / ".gpuvitals-monitor"), refusal))
             log = Log(folder)
         except OSError as error:
             raise InputError(f"{folder} cannot be written: {error.strerror or error}. Choose another folder.") from None

@@ -145,7 +145,7 @@ class LiveRoom:
         if self.has_ended:
             view["state"] = ENDED
         elif self._fault or (diagnosis and not self.backlog and now_s - self._heard_s > _SILENT_S):
-            view["state"] = SILENT
+            view["state"] = ENDED if self.feed.has_finished and not self._fault else SILENT
         elif latest:
             view["subjects"] = latest.subjects
             view["state"] = min((subject["state"] for subject in latest.subjects), key=_GRAVEST.index)

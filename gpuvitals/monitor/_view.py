@@ -3,7 +3,7 @@
 from typing import Protocol, TypedDict
 
 STARTING, SILENT, ENDED, OFFLINE = "starting", "silent", "ended", "offline"
-"""A room's states beside those of its subjects: the first window is filling; no frames come; they never will again;
+"""A room's states beside those of its subjects: the first window is filling; no frames come; the recording is over;
 no worker has the room. In all four its subjects are none."""
 
 

@@ -8,19 +8,20 @@ import numpy as np
 
 from gpuvitals.report import _canvas
 from gpuvitals.report._canvas import BREATHING, HEART, INK, Panel, Picture, TimeAxis
+from gpuvitals.signal._bands import USABLE_SHARE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from gpuvitals.results._plain import Dataset
 
-_DETAIL_S = 30.0
+_DETAIL_S, _EDGE_S = 30.0, 4
 _LONGEST_WHOLE_S = 45.0
 _CARDIAC_S = 5.0
 _CARDIAC = {
-    "wide_heartbeat_mm": ("Heartbeat, 0.8 to 50 Hz", "Heartbeat (mm)", 1),
-    "heart_sounds_mm": ("Heart sounds, 20 to 150 Hz", "Sounds (µm)", 1e3),
-    "acceleration_m_per_s2": ("Acceleration, up to 50 Hz", "Acceleration (m/s²)", 1),
+    "wide_heartbeat_mm": ("Heartbeat, in a wide band", "Heartbeat (mm)", 1),
+    "heart_sounds_mm": ("Heart sounds", "Sounds (µm)", 1e3),
+    "acceleration_m_per_s2": ("Acceleration", "Acceleration (m/s²)", 1),
 }
 _MOST_POINTS = 4000
 _ENVELOPE_COLUMNS = 1500
@@ -74,7 +75,11 @@ def cardiac_picture(dataset: Dataset, row: int) -> Picture | None:
     figure, panels = _canvas.stack([Panel(title, label, 1.0, span) for title, label, _ in _CARDIAC.values()])
     for axes, (name, (*_, scale)) in zip(panels, _CARDIAC.items(), strict=True):
         _draw(axes, time_s[shown], scale * subject[name].values[shown], HEART, 0.7)
-    caption = "The bands of Antolinos and Grajal (2023). Each ends at 0.42 of the frame rate, if that is lower."
+    top_hz = USABLE_SHARE / (time_s[1] - time_s[0])
+    caption = (
+        f"The bands are 0.8 to {min(top_hz, 50):.0f} Hz, 20 to {max(min(top_hz, 150), 20):.0f} Hz, and up to "
+        f"{min(top_hz, 50):.0f} Hz: those of Antolinos and Grajal (2023), as far as the frame rate allows."
+    )
     return Picture(
         figure, "Cardiac waveforms", caption, f"Heartbeat, heart sounds and acceleration for {_CARDIAC_S:g} s"
     )
@@ -87,6 +92,8 @@ def best_stretch(subject: Dataset) -> TimeAxis:
     merit += np.nan_to_num(subject["breathing_quality"].values) + np.nan_to_num(subject["heart_quality"].values) / 2
     measured = np.interp(second_s, subject["frame_time_s"].values, np.isfinite(subject["displacement_mm"].values))
     merit = measured * (1 + np.interp(second_s, subject["time_s"].values, merit))
+    # Filters ring at both ends of a recording.
+    merit[:_EDGE_S] = merit[-_EDGE_S:] = 0
     start_s = float(np.convolve(merit, np.ones(int(_DETAIL_S)), "valid").argmax())
     return TimeAxis(start_s, start_s + _DETAIL_S)
 

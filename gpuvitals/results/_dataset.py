@@ -98,6 +98,11 @@ def _variable(axes: str | tuple[str, ...], values: np.ndarray, units: str, meani
     return Variable((axes,) if isinstance(axes, str) else axes, values, {"units": units, "long_name": meaning})
 
 
+def _follows_breathing(track: Track) -> bool:
+    off_bpm = np.abs(track.heart_bpm - np.round(track.heart_bpm / track.breathing_per_min) * track.breathing_per_min)
+    return bool(np.count_nonzero(off_bpm < 1) > max(np.count_nonzero(off_bpm >= 1), 10))
+
+
 def _findings(plan: Plan, evidence: Evidence, tracks: list[Track]) -> list[str]:
     findings = []
     if missing := np.count_nonzero(~evidence["valid"]):
@@ -110,6 +115,8 @@ def _findings(plan: Plan, evidence: Evidence, tracks: list[Track]) -> list[str]:
             f"Something moves nearly a quarter wavelength ({np.pi * plan.ranging.mm_per_rad:.1f} mm) between frames, "
             "or more, so rates may be doubled or missing. Record more frames a second."
         )
+    if plan.settings.method != "fused" and _follows_breathing(tracks[0]):
+        findings.append("The heart rate is mostly a multiple of the breathing rate, and may be only its harmonic.")
     has_pulse = any((track.heart_bpm > 0).any() for track in tracks)
     if plan.settings.method == "fused" and has_pulse and plan.radar.frame_rate_hz < LOWEST_FRAME_RATE_HZ:
         findings.append(

@@ -40,6 +40,8 @@ def range_offset(
     power = np.maximum(np.mean(np.abs(profiles) ** 2, axis=(0, 2), dtype=float), 1e-300)
     peaks = _peaks(power)
     peaks = peaks[(bin_m[peaks] >= limits_m[0]) & (bin_m[peaks] <= limits_m[1])]
+    if limits_m[0] > bin_m[-1]:
+        raise InputError(f"{recording.name} reaches only {bin_m[-1]:.2f} m. Give the ranges in metres.")
     if len(peaks) == 0 or power[peaks[0]] < _ABOVE_FLOOR * np.quantile(power, 0.25):
         raise InputError(
             f"No echo stands out in {recording.name} from {max(limits_m[0], bin_m[0]):.2f} to "

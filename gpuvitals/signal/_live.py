@@ -71,7 +71,11 @@ def gather_each(plan: Plan, kernels: Kernels, segments: Sequence[Frames]) -> lis
     valid, flagged = np.ones(len(words), bool), math.ceil(2 * LONGEST_BRIDGE_S * plan.radar.frame_rate_hz)
     for at, segment in zip(range(0, len(words), stride * plan.group), segments, strict=False):
         words[at : at + len(segment.valid)], valid[at : at + len(segment.valid)] = segment
-        valid[at + len(segment.valid) :][:flagged] = False
+        stop, missing = at + len(segment.valid), int(segment.valid[::-1].argmax())
+        if 0 < missing <= flagged // 2:
+            # The newest frames have none after them to be bridged to, so they repeat the last, as at a recording's end.
+            words[stop - missing : stop], valid[stop - missing : stop] = words[stop - missing - 1], True
+        valid[stop:][:flagged] = False
 
     def read(start: int, stop: int) -> Frames:
         return Frames(words[start:stop], valid[start:stop])

@@ -65,8 +65,8 @@ def _kind(sheet: Sheet, reading: Reading) -> str:
         return "beats"
     raise InputError(
         f"The columns of {sheet.name} ({listed(filter(None, sheet.names)) or 'unnamed'}) do not say what kind of "
-        "reference it is. Give --kind rates, beats, ecg or belt. A rate table has time_s with breathing_per_min or "
-        "heart_bpm; a study table has recording and reference."
+        "reference it is. Give --kind rates, beats, ecg, belt, displacement or acceleration. A rate table has time_s "
+        "with breathing_per_min or heart_bpm; a study table has recording and reference."
     )
 
 

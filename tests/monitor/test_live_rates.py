@@ -78,6 +78,12 @@ def test_a_hole_is_a_gap_and_a_wild_jump_costs_nothing(tmp_path):
     assert rows[-1].time_s == 10**9 / 20 + 12.5 and rows[-1].breathing_per_min == pytest.approx(15, abs=1.5)
 
 
+def test_frames_lost_at_a_windows_end_are_bridged(tmp_path):
+    recording = opened(tmp_path, duration_s=25)
+    _, rows = fed([delivery(recording, 0, 298), delivery(recording, 301, 397), delivery(recording, 400, 500)])
+    assert [row.state for row in rows] == ["ok"] * 11
+
+
 def test_late_windows_are_skipped_but_not_the_newest(tmp_path):
     recording = opened(tmp_path, duration_s=40)
     run = Run(delivery(recording, 0, 1), Settings(beats="none"))

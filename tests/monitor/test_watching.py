@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 import xarray as xr
 from command import run
@@ -18,6 +19,7 @@ from studies import dask_cluster, started, wait_until
 
 import gpuvitals
 from gpuvitals._settings import Settings
+from gpuvitals.io import _lease
 from gpuvitals.io._growing_store import GrowingStore
 from gpuvitals.monitor import _engine, _log, _room
 from gpuvitals.monitor._watch import watching
@@ -45,13 +47,19 @@ def test_a_room_beside_a_silent_and_a_garbled_one_and_its_restart(capture, tmp_p
         for size in range(1, 60):
             udp.sendto(np.random.default_rng(size).bytes(size * 20), ("127.0.0.1", ports["junk"]))
         send(data, ports["bed"], skip=[100])
-        wait_until(lambda: all(one["state"] == "silent" for one in board.views()) and len(logged(out)) == 31)
+        wait_until(
+            lambda: [one["state"] for one in board.views()] == ["ended", "silent", "silent"] and len(logged(out)) == 31
+        )
         assert "No data have come" in view(board, "mute")["diagnosis"] and view(board, "junk")["bad_packets"] > 50
         bed = view(board, "bed")
-        assert (bed["subjects"], bed["lost_packets"], bed["frames"]) == ([], 1, 896) and "stopped" in bed["diagnosis"]
+        assert (bed["subjects"], bed["lost_packets"], bed["frames"]) == ([], 1, 896) and "All 900 frames" in bed[
+            "diagnosis"
+        ]
         send(data[: 400 * 512], ports["bed"])
         wait_until(lambda: view(board, "bed")["frames"] == 1296)
         assert view(board, "bed")["restarts"] == 1 and board.fault() is None
+        wait_until(lambda: view(board, "bed")["state"] == "silent")
+        assert "stopped" in view(board, "bed")["diagnosis"] and not board.have_ended()
     rates = logged(out)
     assert rates.groupby("recording").size().to_dict() == {"bed": 31, "bed~2": 6} and set(rates.room) == {"bed"}
     assert np.all(np.diff([row["time_s"] for row in board.history("bed")]) > 0)
@@ -85,7 +93,7 @@ def test_a_finite_stream_ends_the_command_and_a_later_one_appends(tmp_path, caps
     with (out / "rates.csv").open("a") as file:
         file.write("cot,0,23.5,o")
     assert run(capsys, "monitor", rooms, "--out", out).status == 0
-    assert run(capsys, "process", rooms, "--out", out).err.startswith(f"error: {out} holds rates.csv, but no results")
+    assert run(capsys, "process", rooms, "--out", out).err.startswith(f"error: {out} is a monitor's folder")
     rates = logged(out)
     assert rates.groupby("recording").size().to_dict() == {"cot": 16, "cot~2": 16}
     np.testing.assert_allclose(rates.breathing_per_min, 18, atol=0.3)
@@ -156,6 +164,7 @@ def test_a_store_opens_after_every_step_of_its_writing(capture, tmp_path, monkey
         ("--demo 0", "from 1 to"),
         ("ROOMS --http 0.0.0.0:8000", "token"),
         ("ROOMS --backend gpu", "no back end"),
+        ("ROOMS --preset choi", "no preset for a monitor"),
         ("ROOMS --duration -1", "duration"),
         ("ROOMS --out THEIRS", "not written by a monitor"),
     ],
@@ -230,6 +239,30 @@ def test_a_stored_folder_is_carried_on(tmp_path, capsys):
     assert list(logged(out).recording.unique()) == ["cot", "cot~2"]
     samples = gpuvitals.open(out / "frames/cot.zarr").read().ravel()
     np.testing.assert_allclose(samples, np.exp(3j * np.sin(2 * np.pi * 0.3 * np.arange(600) / 20)), atol=1e-6)
+
+
+def test_a_second_monitor_is_refused_the_folder(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(_lease, "_RENEW_S", 0.05)
+    rooms = python_rooms(tmp_path, "cot")
+    with watching(rooms, tmp_path / "out", SETTINGS):
+        outcome = run(capsys, "monitor", rooms, "--out", tmp_path / "out")
+    assert outcome.status == 2 and "Another monitor" in outcome.err
+
+
+@pytest.mark.slow
+def test_ctrl_c_reaches_no_worker_and_all_listen_on_loopback(capture, tmp_path):
+    port = free_port()
+    rooms = write_rooms(tmp_path / "rooms.toml", card_room("bed", capture, port))
+    with monitor_process(rooms, "--out", tmp_path, "--scheduler", "processes", "--workers", 1) as (process, get):
+        wait_until(lambda: get("api/rooms")[0]["worker"])
+        family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
+        assert {link.laddr.ip for one in family for link in one.net_connections()} == {"127.0.0.1"}
+        send(capture.read_bytes(), port)
+        wait_until(lambda: get("api/rooms")[0]["time_s"] == 37.5)
+        for one in reversed(family):
+            one.send_signal(signal.SIGINT)
+        assert process.wait(60) == 0
+    assert len(logged(tmp_path)) == 31
 
 
 @pytest.mark.slow

@@ -166,3 +166,10 @@ def test_russell_from_the_command_line(tmp_path, capsys):
         gpuvitals.evaluate(results, pd.DataFrame({"time_s": time_s, "acceleration": wave(60, time_s)}))
     with pytest.raises(InputError, match="overlaps the recording by under 5 s"):
         gpuvitals.evaluate(results, tmp_path / "stage.csv", offset_s=100)
+
+
+@pytest.mark.parametrize(("per_min", "is_harmonic"), [(60, True), (70, False)])
+def test_a_pulse_at_a_multiple_of_breathing_is_warned_of(per_min, is_harmonic):
+    samples = np.exp(2j * wave(20) + 0.2j * wave(per_min)) + noise((600,), 50, 0)
+    warnings = processed(samples[:, None], PROFILES, method="fft").dataset.attrs["warnings"]
+    assert any("harmonic" in warning for warning in warnings) == is_harmonic
