@@ -57,9 +57,11 @@ def further_gigabytes(folder: Path) -> dict[str, bool]:
     def speed(costs: list[Cost]) -> float:
         return further_gb / (costs[1].seconds - costs[0].seconds)
 
+    # Each file's runs follow one another, while it is still in the page cache.
     read = speed([run_python("-c", PLAIN_READ, path, repeats=5) for path in captures])
+    raw = [process(path) for path in captures]
     decodes = [speed([run_python("-c", DECODE, path, count, repeats=5) for path in stores]) for count in (1, 2)]
-    raw, stored = [process(path) for path in captures], [process(path) for path in stores]
+    stored = [process(path) for path in stores]
     print("| Each further GB of 12 channels × 256 samples × 16 loops | GB/s | Against | GB/s | Share | Target |")
     print("|---" * 6 + "|")
     rows = [

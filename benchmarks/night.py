@@ -10,7 +10,7 @@ from measure import machine, run_python, verdicts
 
 from gpuvitals import simulate
 
-LEAST_SPEEDUP = 15
+LEAST_SPEEDUP, LEAST_DEFAULT_SPEEDUP = 50, 20
 MOST_BYTES = 1e9
 MOST_GROWTH = 1.5
 """Of peak memory, for a recording four times as long."""
@@ -69,13 +69,14 @@ def main(folder: Path, hours: float, script_minutes: float) -> bool:
         ("gpuvitals --no-report", hours, night, [*ssm, "--no-report"]),
         ("gpuvitals --no-report --workers 1", hours, night, [*ssm, "--no-report", "--workers", 1]),
         ("gpuvitals, default method", hours, night, []),
-        ("gpuvitals, default method, a quarter of the night", hours / 4, quarter, []),
     ):
         row(label, signal_hours, [*process, capture, *flags], out / "rates.csv", capture, repeats=3, clear=out)
 
     growth = peaks["gpuvitals"] / peaks["gpuvitals, a quarter of the night"]
     targets = {
         f"{LEAST_SPEEDUP}× the script or more": speeds["gpuvitals"] >= LEAST_SPEEDUP * speeds["script"],
+        f"{LEAST_DEFAULT_SPEEDUP}× with the default method": speeds["gpuvitals, default method"]
+        >= LEAST_DEFAULT_SPEEDUP * speeds["script"],
         f"peak memory under {MOST_BYTES / 1e9:g} GB": peaks["gpuvitals"] < MOST_BYTES,
         f"under {MOST_GROWTH}× the memory for 4× the length (it took {growth:.2f}×)": growth < MOST_GROWTH,
     }

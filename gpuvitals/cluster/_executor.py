@@ -142,7 +142,7 @@ def connected(scheduler: str, workers: int | None, *, wait: bool = True) -> Iter
     if scheduler == "processes":
         options = {"host": "127.0.0.1", "silence_logs": logging.ERROR, "memory_limit": None, "threads_per_worker": 1}
         # Without a dashboard each process still opens a port for HTTP.
-        ports = {"dashboard_address": _FREE_PORT, "worker_dashboard_address": _FREE_PORT, "dashboard": False}
+        ports = {"dashboard_address": _FREE_PORT, "worker_dashboard_address": _FREE_PORT}
         with _children_deaf_to_ctrl_c():
             cluster = LocalCluster(
                 n_workers=thread_count(workers), scheduler_kwargs={"dashboard": False}, **options, **ports

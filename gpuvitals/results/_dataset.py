@@ -100,7 +100,7 @@ def _variable(axes: str | tuple[str, ...], values: np.ndarray, units: str, meani
 
 def _follows_breathing(track: Track) -> bool:
     off_bpm = np.abs(track.heart_bpm - np.round(track.heart_bpm / track.breathing_per_min) * track.breathing_per_min)
-    return bool(np.count_nonzero(off_bpm < 1) > max(np.count_nonzero(off_bpm >= 1), 10))
+    return int(np.sum(off_bpm < 1)) > max(int(np.sum(off_bpm >= 1)), 10)
 
 
 def _findings(plan: Plan, evidence: Evidence, tracks: list[Track]) -> list[str]:

@@ -171,6 +171,12 @@ def test_overload_and_a_fault_show(visit):
     expect(page.get_by_role("alert")).to_contain_text("The disk is full.")
 
 
+def test_rates_with_a_diagnosis_are_marked(visit):
+    page = visit(FakeRooms([room("sound"), room("doubtful", diagnosis="Data come at 2 times the rate.")]))
+    expect(tile(page, "doubtful").locator(".doubt")).to_be_visible()
+    expect(tile(page, "sound").locator(".doubt")).to_be_hidden()
+
+
 def test_the_detail_by_keyboard_with_markup_kept_as_text(visit):
     name, diagnosis = '<img src=x> a/b & "c" #1+%', "<b>No</b> packets"
     rooms = FakeRooms([room("a"), room(name, "silent", diagnosis=diagnosis, worker="<u>w</u>", lost_packets=1234)])

@@ -95,6 +95,7 @@ export class Tile {
   #name = html("span", { class: "name" });
   #loss = html("span");
   #overload = html("span", { class: "overload" }, shape("overload"), this.#loss);
+  #doubt = html("b", { class: "doubt" }, "Check");
   #badge = new Badge();
   #verdict = new Badge();
   #why = html("p");
@@ -103,7 +104,7 @@ export class Tile {
   #subjects = new Map();
 
   constructor(tag, attributes = {}) {
-    const head = html("div", { class: "head" }, this.#name, this.#overload, this.#badge.element);
+    const head = html("div", { class: "head" }, this.#name, this.#doubt, this.#overload, this.#badge.element);
     this.element = html(tag, { class: "tile", ...attributes }, html("div", {}, head, this.#body, this.#message));
   }
 
@@ -116,6 +117,7 @@ export class Tile {
     this.#badge.show(state);
     this.#verdict.show(state);
     setHidden(this.#badge.element, !measured);
+    setHidden(this.#doubt, !(measured && view.diagnosis));
     setHidden(this.#body, !measured);
     setHidden(this.#message, measured);
     setNotice(this.#why, measured ? null : explanation(room));
