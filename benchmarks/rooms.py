@@ -16,6 +16,7 @@ import psutil
 from measure import machine
 
 from gpuvitals._settings import Settings
+from gpuvitals.cli._app import collect_garbage_rarely
 from gpuvitals.hw._demo import demo_rooms
 from gpuvitals.monitor._watch import watching
 from gpuvitals.monitor.web._server import serving
@@ -38,6 +39,7 @@ class Held(NamedTuple):
 
 
 def hold(rooms: int, scheduler: str, measured_s: float) -> Held:
+    collect_garbage_rarely()  # As the command does.
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -84,7 +86,7 @@ if __name__ == "__main__":
     print("| Rooms | `--scheduler` | Measured | Results/s | Losses | Delay: median / 99% | Cores | Memory |")
     print("|---|---|---|---|---|---|---|---|")
     met = row(TARGET_ROOMS, "threads", 60 * float(sys.argv[1] if len(sys.argv) > 1 else 10))
-    rooms = 2 * TARGET_ROOMS
+    rooms = 3 * TARGET_ROOMS // 2
     while row(rooms, "processes", MEASURED_S):
-        rooms += TARGET_ROOMS
+        rooms += TARGET_ROOMS // 2
     sys.exit(not met)

@@ -4,6 +4,7 @@ import argparse
 import shutil
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
@@ -42,6 +43,22 @@ def scaling(bench: Bench) -> dict[str, bool]:
     return targets
 
 
+def ceiling(bench: Bench) -> None:
+    """What the two cores themselves give: two commands at once, against one, with no scheduler."""
+    paths = sorted((bench.folder / "study-0").rglob("capture.bin"))[:8]
+
+    def command(number: int) -> float:
+        out = bench.folder / f"alone-{number}"
+        return run_python(
+            "-m", "gpuvitals", "process", *paths, "--out", out, "--no-report", "--workers", 1, clear=out
+        ).seconds
+
+    with ThreadPoolExecutor(2) as pool:
+        print(
+            f"\nTwo separate commands do {2 * command(0) / max(pool.map(command, (0, 1))):.2f} times the work of one."
+        )
+
+
 def growth(bench: Bench) -> dict[str, bool]:
     """The whole client process, on a table that lists the same 100 files once or ten times."""
     print("\n| Recordings | Time | Client's peak memory |\n|---|---|---|")
@@ -67,6 +84,7 @@ def main() -> bool:
         bench = Bench(Path(scratch), Settings(), "cpu", client)
         bench.warm_up()
         targets = scaling(bench) | growth(bench)
+        ceiling(bench)
     return verdicts(targets)
 
 

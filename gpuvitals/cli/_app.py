@@ -271,10 +271,14 @@ def doctor(
         raise typer.Exit(1)
 
 
-def main() -> None:
-    # Imports make objects that never die, and searching them again and again takes a tenth of a short run.
+def collect_garbage_rarely() -> None:
+    """Imports make objects that never die, and searching them again and again takes a tenth of a short run."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
+
+
+def main() -> None:
+    collect_garbage_rarely()
     try:
         app(prog_name="gpuvitals", max_content_width=120)
     except InputError as error:

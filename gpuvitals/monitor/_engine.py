@@ -25,7 +25,7 @@ from gpuvitals.signal._plan import Plan
 
 _TICK_S = 0.15
 """Windows wait this long at most for others to share a batch with."""
-_BATCH_WINDOWS, _BATCH_BYTES = 24, 48 << 20
+_BATCH_WINDOWS, _BATCH_BYTES = 16, 48 << 20
 _MOST_LATE_S = 5.0
 _CLOSERS = 32
 _log = logging.getLogger("gpuvitals")

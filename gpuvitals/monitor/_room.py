@@ -1,6 +1,7 @@
 """One room through all the runs of its radar."""
 
 import time
+import zlib
 from pathlib import Path
 from typing import NamedTuple
 
@@ -99,7 +100,7 @@ class LiveRoom:
                 self.number += 1
             self._store = GrowingStore(path, delivery.radar, delivery.packing, delivery.frames.words, began_s)
         try:
-            self.run, self._fault = Run(delivery, self._settings), None
+            self.run, self._fault = Run(delivery, self._settings, zlib.crc32(self.name.encode())), None
         except InputError as error:
             self._fault = str(error)
 

@@ -18,8 +18,10 @@ from gpuvitals.monitor._subjects import Numbering, Reading, readings, subject_vi
 from gpuvitals.monitor._view import SubjectView
 from gpuvitals.signal import _live
 from gpuvitals.signal._plan import Plan, endless_plan
-from gpuvitals.signal._tracks import Evidence, Track
+from gpuvitals.signal._tracks import APNEA, OK, Evidence, Track
 
+_PULSE_EVERY_S = 3.0
+"""The pulse is half of the work, and its rates are not due until later."""
 _WAVEFORM_HZ, _WAVEFORM_S = 10.0, 15.0
 
 
@@ -27,6 +29,13 @@ class Latest(NamedTuple):
     time_s: float
     arrived_s: float
     subjects: list[SubjectView]
+
+
+class _Pulse(NamedTuple):
+    """The latest track of a room's only subject that has heart rates, and its first window."""
+
+    track: Track
+    first: int
 
 
 class Due(NamedTuple):
@@ -51,8 +60,13 @@ def _plan(layout: _Layout, settings: Settings) -> Plan:
     return _live.live_plan(endless_plan("this radar", layout.radar, Packing(i, q), settings))  # type: ignore[arg-type]
 
 
+def _has_pulse(track: Track) -> np.ndarray:
+    return (track.state == OK) | (track.state == APNEA)
+
+
 class Run:
-    def __init__(self, first: Delivery, settings: Settings) -> None:
+    def __init__(self, first: Delivery, settings: Settings, turn: int = 0) -> None:
+        """Rooms with different turns track their pulses at different times."""
         i, q = first.packing.i.astype(np.int32), first.packing.q
         self.plan = _plan(
             _Layout(first.radar, i.shape, i.tobytes(), None if q is None else q.astype(np.int32).tobytes()), settings
@@ -65,6 +79,9 @@ class Run:
         self._next_window = self._next_settled = 0
         self._recent, self._numbering = _live.Recent(self.plan), Numbering()
         self._tracks: dict[int, Track] = {}
+        self._turn, self._pulse_every = turn, max(int(_PULSE_EVERY_S / self.plan.hop_s + 1e-6), 1)
+        self._pulse: _Pulse | None = None
+        self._kernels: Kernels | None = None
         self._lag = math.ceil(_live.LAG_S / self.plan.hop_s - 1e-6)
         self._stride = max(round(self.plan.frame_rate_hz / _WAVEFORM_HZ), 1)
 
@@ -123,10 +140,12 @@ class Run:
 
     def link(self, kernels: Kernels, due: Due, evidence: Evidence) -> list[Reading]:
         """Returns the readings that are now settled."""
-        earlier = self.settle() if due.window > self._recent.stop else []
+        earlier = self._settled(self._recent.stop) if due.window > self._recent.stop else []
         self._next_settled = self._next_settled if due.window == self._recent.stop else due.window
         self._recent.add(due.window, evidence)
-        self._tracks = self._numbering.numbered(self._recent.tracks(kernels))
+        self._kernels = kernels
+        is_turn = (due.window + self._turn) % self._pulse_every == 0 or due.window - self._next_settled < self._lag
+        self._track(with_pulse=is_turn)
         settled = due.window - self._lag
         shown = max(settled, min(self._next_settled, due.window))
         samples = slice(
@@ -138,7 +157,21 @@ class Run:
 
     def settle(self) -> list[Reading]:
         """The readings that were waiting for frames that will not come."""
+        if self._next_settled < self._recent.stop:
+            self._track(with_pulse=True)
         return self._settled(self._recent.stop)
+
+    def _track(self, *, with_pulse: bool) -> None:
+        """Several people are told apart by their pulses too, so those are always tracked."""
+        assert self._kernels is not None
+        if not with_pulse and self._pulse and len(tracks := self._recent.tracks(self._kernels, pulse=False)) == 1:
+            for name in ("heart_bpm", "heart_quality"):
+                known = getattr(self._pulse.track, name)[self._recent.first - self._pulse.first :]
+                np.copyto(getattr(tracks[0], name)[: len(known)], known, where=_has_pulse(tracks[0])[: len(known)])
+        else:
+            tracks = self._recent.tracks(self._kernels)
+            self._pulse = _Pulse(tracks[0], self._recent.first) if len(tracks) == 1 else None
+        self._tracks = self._numbering.numbered(tracks)
 
     def _settled(self, stop: int) -> list[Reading]:
         windows, self._next_settled = range(self._next_settled, stop), max(stop, self._next_settled)

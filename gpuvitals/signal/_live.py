@@ -129,10 +129,11 @@ class Recent:
         start = (self._plan.window_frames - _hop(self._plan)) // 2
         return slice(start, start + _hop(self._plan))
 
-    def tracks(self, kernels: Kernels) -> list[Track]:
+    def tracks(self, kernels: Kernels, *, pulse: bool = True) -> list[Track]:
         """Over the windows from `first` to `stop`, as if they were a recording."""
         count, middle, waves = len(self._spots), self._middle(), self._evidence["waves"]
         plan = replace(self._plan, frames=(count - 1) * _hop(self._plan) + self._plan.window_frames)
+        plan = plan if pulse else replace(plan, heart=None)
         oldest, newest, columns = self._spots[0], self._newest_waves, waves.shape[2]
         if count > 1:
             # The first window of a recording answers for the frames before it, which are forgotten here.

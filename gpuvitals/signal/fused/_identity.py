@@ -84,7 +84,15 @@ def _place(seen: Sightings, spots: np.ndarray) -> tuple[float, float]:
     return round(np.median(np.nan_to_num(seen.range_m[spots])) / _GATE_M), np.median(np.nan_to_num(seen.sine[spots]))
 
 
+def _stays_in_one_place(seen: Sightings) -> bool:
+    range_m = np.nan_to_num(seen.range_m, nan=1.0)
+    across_m = 0.5 * (np.fmax.reduce(seen.sine) - np.fmin.reduce(seen.sine)) * range_m.max()
+    return bool(np.diff(seen.window).all() and np.ptp(range_m) < _GATE_M and not across_m >= _GATE_M)
+
+
 def _trails(seen: Sightings) -> list[np.ndarray]:
+    if len(seen.window) and _stays_in_one_place(seen):
+        return [np.arange(len(seen.window))]
     places: list[tuple[float, float]] = []
     members: list[list[int]] = []
     taken: set[int] = set()

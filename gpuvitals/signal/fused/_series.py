@@ -7,6 +7,8 @@ import numpy as np
 from gpuvitals.signal._arrays import zero_padded
 
 _LONGEST_PAUSE_S = 40.0
+_SHORT = 200
+"""Rows up to this long are filtered faster by a matrix product."""
 
 
 @functools.lru_cache(maxsize=64)
@@ -55,8 +57,18 @@ def gaussian(sigma: float) -> np.ndarray:
     return (taps / taps.sum()).astype(np.float32)
 
 
+@functools.lru_cache(maxsize=256)
+def _as_matrix(taps: bytes, dtype: np.dtype, length: int) -> np.ndarray:
+    weights = np.frombuffer(taps, dtype)
+    return zero_padded(weights, length, length)[
+        length + len(weights) // 2 + np.arange(length) - np.arange(length)[:, None]
+    ]
+
+
 def blurred(rows: np.ndarray, taps: np.ndarray) -> np.ndarray:
     """A centred filter along the last axis, with zeros beyond its ends."""
+    if rows.shape[-1] <= _SHORT and rows.dtype == taps.dtype:
+        return rows @ _as_matrix(taps.tobytes(), taps.dtype, rows.shape[-1])
     # End to end with zeros between them, all rows take one call.
     apart = zero_padded(rows.reshape(-1, rows.shape[-1]), 0, len(taps))
     done = np.convolve(apart.ravel(), taps)[len(taps) // 2 :][: apart.size].reshape(apart.shape)
