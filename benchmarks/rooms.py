@@ -16,7 +16,7 @@ import psutil
 from measure import machine
 
 from gpuvitals._settings import Settings
-from gpuvitals.cli._app import collect_garbage_rarely
+from gpuvitals.cli._app import tune_process
 from gpuvitals.hw._demo import demo_rooms
 from gpuvitals.monitor._watch import watching
 from gpuvitals.monitor.web._server import serving
@@ -39,7 +39,7 @@ class Held(NamedTuple):
 
 
 def hold(rooms: int, scheduler: str, measured_s: float) -> Held:
-    collect_garbage_rarely()  # As the command does.
+    tune_process()
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -70,6 +70,7 @@ def hold(rooms: int, scheduler: str, measured_s: float) -> Held:
 
 
 def row(rooms: int, scheduler: str, measured_s: float) -> bool:
+    tune_process()  # As the command does. The new process inherits the part that must precede NumPy.
     with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
         held = fresh.submit(hold, rooms, scheduler, measured_s).result()
     print(

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -271,14 +272,17 @@ def doctor(
         raise typer.Exit(1)
 
 
-def collect_garbage_rarely() -> None:
-    """Imports make objects that never die, and searching them again and again takes a tenth of a short run."""
+def tune_process() -> None:
+    """Before NumPy is imported. A library would have no right to either."""
+    # Dask supplies the threads, and those of BLAS would spin between our small products.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make objects that never die, and searching them again and again takes a tenth of a short run.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
 
 
 def main() -> None:
-    collect_garbage_rarely()
+    tune_process()
     try:
         app(prog_name="gpuvitals", max_content_width=120)
     except InputError as error:
