@@ -9,7 +9,7 @@ from unittest import mock
 import numpy as np
 
 from gpuvitals.signal import _single_cell, _stages
-from gpuvitals.signal.fused import _gather, _link, _pulse_design
+from gpuvitals.signal.fused import _breath_track, _gather, _link, _pulse_design, _pulse_track
 
 
 class Variant(NamedTuple):
@@ -77,6 +77,7 @@ def applied(variant: Variant) -> Iterator[dict[str, Any]]:
     with ExitStack() as stack:
         for name, value in variant.patches.items():
             stack.enter_context(mock.patch(f"gpuvitals.{name}", value))
-        stack.callback(_pulse_design.pulse_design.cache_clear)
-        _pulse_design.pulse_design.cache_clear()
+        for cached in (_pulse_design.pulse_design, _pulse_track._grid_and_moves, _breath_track._moves):
+            stack.callback(cached.cache_clear)
+            cached.cache_clear()
         yield variant.options
