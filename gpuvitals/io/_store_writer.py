@@ -17,10 +17,9 @@ from gpuvitals._version import __version__
 from gpuvitals.io._place import PARTIAL, LocalPlace, Place
 from gpuvitals.io._radar_toml import AXES
 from gpuvitals.io._store import FORMAT, FORMAT_VERSION
+from gpuvitals.kernels._packing import VECTOR_FRAMES
 
 CHUNK_BYTES = 4 << 20
-_VECTOR_FRAMES = 16
-"""The range kernels take this many at once."""
 
 
 @dataclass(frozen=True)
@@ -119,8 +118,8 @@ def _writer(group: Any, recording: Recording) -> StoreWriter:
     # Nearly equal chunks, because zarr pads the last one to full size.
     chunks = -(-frames // max(1, CHUNK_BYTES // recording._frame_bytes))
     chunk_frames = -(-frames // chunks)
-    if chunks > 1 and chunk_frames > _VECTOR_FRAMES:
-        chunk_frames -= chunk_frames % _VECTOR_FRAMES
+    if chunks > 1 and chunk_frames > VECTOR_FRAMES:
+        chunk_frames -= chunk_frames % VECTOR_FRAMES
 
     def create(name: str, shape: tuple[int, ...], dtype: np.dtype) -> Any:
         return group.create_array(

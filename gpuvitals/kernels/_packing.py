@@ -2,6 +2,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+VECTOR_FRAMES = 16
+"""The range kernels take up to this many frames at once, so pieces and chunks are multiples of it."""
+
 
 @dataclass(frozen=True, eq=False)
 class Packing:

@@ -75,7 +75,7 @@ class Engine:
 
     def report(self) -> Report:
         with self._lock:
-            report, self._report = self._report, replace(self._report, settled=[], delays_s=[])
+            report, self._report = self._report, replace(self._report, settled=[])
             now_s = time.monotonic()
             report.age_s = now_s - self._reported_s
             report.delays_s, self._answered_s = [now_s - arrived_s for arrived_s in self._answered_s], []

@@ -1,8 +1,6 @@
 """The monitor's output folder. Rates are appended as they settle, also by later monitors."""
 
 import contextlib
-import csv
-import io
 import json
 import os
 from collections.abc import Iterator, Mapping
@@ -14,9 +12,10 @@ from gpuvitals.io._lease import leased
 from gpuvitals.io._place import LocalPlace
 from gpuvitals.monitor._room import Settled, recording_name
 from gpuvitals.monitor._subjects import Reading
+from gpuvitals.results._tables import csv_lines
 
 FORMAT_VERSION = 1
-_HEADER = (",".join(["recording", *Reading._fields, "room", "clock_time"]) + "\n").encode()
+_HEADER = csv_lines([["recording", *Reading._fields, "room", "clock_time"]]).encode()
 _MOST_UNWRITTEN_BYTES = 64 << 20
 
 
@@ -104,11 +103,8 @@ def _runs(folder: Path) -> dict[str, int]:
 
 
 def _lines(settled: list[Settled]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(
-        (recording_name(one.room, one.run), *one.reading, one.room, _clock(one.clock_s)) for one in settled
-    )
-    return text.getvalue().encode()
+    rows = ((recording_name(one.room, one.run), *one.reading, one.room, _clock(one.clock_s)) for one in settled)
+    return csv_lines(rows).encode()
 
 
 def _clock(unix_s: float) -> str:

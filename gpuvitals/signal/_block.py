@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuvitals.kernels._interface import Kernels, RangeFft, Resident, Windows
+from gpuvitals.kernels._packing import VECTOR_FRAMES
 from gpuvitals.signal._plan import LONGEST_BRIDGE_S, Plan
 from gpuvitals.signal._ranging import Ranging
 from gpuvitals.signal._steps import Read, whole_sweeps
 
 _PIECE_BYTES = 16 << 20
-_VECTOR_FRAMES = 16
 _MOST_BRIDGED = 0.3
 """A window with a greater share of interpolated frames is a gap."""
 
@@ -82,7 +82,7 @@ def range_profiles(
         # Recovery holds several copies of the joined sweeps.
         frame_bytes = max(frame_bytes, 64 * ranging.packing.i.size)
     # Raw frames can be many times the size of their profiles, so they pass through in pieces.
-    piece = max(_PIECE_BYTES // (frame_bytes * group * _VECTOR_FRAMES), 1) * _VECTOR_FRAMES
+    piece = max(_PIECE_BYTES // (frame_bytes * group * VECTOR_FRAMES), 1) * VECTOR_FRAMES
     if chunk_frames > 1 and chunk_frames % group == 0 and chunk_frames <= piece * group:
         piece = chunk_frames // group
     if ranging.steps is not None:

@@ -18,7 +18,3 @@ def rows(kernels: Kernels, profiles: Resident, cells: np.ndarray, starts: np.nda
 def between_kept(samples: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """The steps from each sample to the next, and zero beside a lost one."""
     return np.where((samples[:, 1:] != 0) & (samples[:, :-1] != 0), steps, 0).astype(np.float32)
-
-
-def angle_steps(samples: np.ndarray) -> np.ndarray:
-    return between_kept(samples, np.angle(samples[:, 1:].astype(np.complex128) * samples[:, :-1].conj()))

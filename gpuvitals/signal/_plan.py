@@ -18,7 +18,7 @@ from gpuvitals.signal._bands import USABLE_SHARE, Band, design_band
 from gpuvitals.signal._ranging import Ranging, ranging
 from gpuvitals.signal._tapers import retapered
 
-_HIGHEST_RATE_HZ = 200.0
+HIGHEST_RATE_HZ = 200.0
 """Faster frames are summed in groups."""
 _HIGHEST_CARDIAC_RATE_HZ = 750.0
 """Groups then leave over 360 a second, which heart sounds up to 150 Hz need."""
@@ -113,7 +113,7 @@ def endless_plan(name: str, radar: Radar, packing: Packing, settings: Settings) 
 
 def _plan(name: str, radar: Radar, packing: Packing, recorded_frames: int, settings: Settings) -> Plan:
     duration_s = recorded_frames / radar.frame_rate_hz
-    group = math.ceil(radar.frame_rate_hz / (_HIGHEST_CARDIAC_RATE_HZ if settings.cardiac else _HIGHEST_RATE_HZ))
+    group = math.ceil(radar.frame_rate_hz / (_HIGHEST_CARDIAC_RATE_HZ if settings.cardiac else HIGHEST_RATE_HZ))
     frames, rate_hz = recorded_frames // group, radar.frame_rate_hz / group
     window_frames, warnings = round(settings.window_s * rate_hz), []
     if frames < window_frames:

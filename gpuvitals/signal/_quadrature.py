@@ -12,9 +12,9 @@ from gpuvitals.kernels._constants import LINE_ELONGATION
 from gpuvitals.kernels._packing import Packing
 from gpuvitals.kernels.reference._phase import without_outliers
 from gpuvitals.signal._conics import Imbalance, fit_circle, fit_ellipse, uncertainty
+from gpuvitals.signal._plan import HIGHEST_RATE_HZ
 
 _STRETCH_S, _MOST_STRETCHES, _FEWEST_SAMPLES = 15.0, 12, 30
-_HIGHEST_RATE_HZ = 200.0
 _THICKEST = 0.15
 """A curve's thickness over its radius, and the share of the samples' spread that noise may be."""
 _LEAST_SURE = 0.02
@@ -92,7 +92,7 @@ def _samples(source: Source, start: int, stop: int) -> tuple[np.ndarray, np.ndar
 
 def _stretches(recording: Recording) -> list[np.ndarray]:
     frames, rate_hz = recording.shape[0], recording.radar.frame_rate_hz
-    group = math.ceil(rate_hz / _HIGHEST_RATE_HZ)
+    group = math.ceil(rate_hz / HIGHEST_RATE_HZ)
     length = min(round(_STRETCH_S * rate_hz), frames) // group * group
     found = []
     for start in np.linspace(0, frames - length, min(frames // max(length, 1), _MOST_STRETCHES)).astype(int).tolist():

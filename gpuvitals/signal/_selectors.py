@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuvitals.kernels._constants import TINY
+from gpuvitals.kernels.reference._phase import turns
 from gpuvitals.signal._block import Block
 from gpuvitals.signal._candidates import Candidates
-from gpuvitals.signal._cells import angle_steps, cell_samples
+from gpuvitals.signal._cells import cell_samples
 
 
 class Selector(NamedTuple):
@@ -44,7 +45,8 @@ def _amplitude_variance(block: Block, candidates: Candidates, mpc: np.ndarray) -
 
 def _phase_variance(block: Block, candidates: Candidates, mpc: np.ndarray) -> np.ndarray:
     """Within each band, as Choi et al. 2021 compare it."""
-    kernels, windows, steps = block.kernels, block.windows, angle_steps(cell_samples(block, candidates.cells))
+    kernels, windows = block.kernels, block.windows
+    steps = turns(cell_samples(block, candidates.cells).astype(np.complex128), 0).astype(np.float32)
     variances = []
     for band in (band.filter for band in block.plan.bands):
         first = -windows.origin % band.step
