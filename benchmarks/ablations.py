@@ -34,8 +34,7 @@ def _with_mpc(block: Any, detections: Any, rank: np.ndarray, *rest: Any) -> Any:
 
 
 def _tracked_alone(plan: Any, kernels: Any, pulse: Any, count: Any = _rate.count_three_ways) -> _rate.Counts:
-    timeline = _rate.Timeline(pulse.windows, plan.hop_s)
-    track = _rate.track_pulse(kernels, pulse.evidence, timeline, _evidence.heart_design(plan))
+    track = _rate.track_pulse(kernels, pulse.evidence, pulse.timeline, _evidence.heart_design(plan))
     return count(plan, kernels, pulse)._replace(bpm=np.stack([track.bpm] * 3, axis=1))
 
 

@@ -10,13 +10,21 @@ import gpuvitals
 from gpuvitals.core._settings import Settings
 from gpuvitals.hw._feed import Delivery
 from gpuvitals.kernels._backends import load
-from gpuvitals.monitor._tracker import Tracker
-from gpuvitals.monitor._window_buffer import WindowBuffer
-from gpuvitals.vitals._live import gather_each
+from gpuvitals.monitor._subjects import Reading
+from gpuvitals.monitor._tracker import Tracker, link
+from gpuvitals.monitor._window_buffer import DueWindow, WindowBuffer
+from gpuvitals.vitals._live import WindowEvidence, gather_each
 from gpuvitals.vitals._slots import Slots
 
 SETS = ["real/a121-belt", "real/x4-belt", "real/ofdm-paced", "real/bgt60-ecg", "real/phase-ecg", "simulated"]
 TARGETS = {"breathing_per_min": 1, "heart_bpm": 2}
+
+
+def advanced(tracker: Tracker, due: DueWindow, evidence: WindowEvidence) -> list[Reading]:
+    """Take one room through one window, as the monitor does for many."""
+    earlier = tracker.add(load("cpu"), due, evidence)
+    link(load("cpu"), [tracker])
+    return earlier + tracker.advance()
 
 
 def live_rates(recording: gpuvitals.Recording) -> pd.DataFrame:
@@ -28,7 +36,7 @@ def live_rates(recording: gpuvitals.Recording) -> pd.DataFrame:
     while buffer.backlog:
         dues = [buffer.take_due() for _ in range(min(buffer.backlog, 16))]
         for due, evidence in zip(dues, gather_each(slots, kernels, dues), strict=True):
-            rows += tracker.link(kernels, due, evidence)
+            rows += advanced(tracker, due, evidence)
     return pd.DataFrame(rows + tracker.settle())
 
 

@@ -10,7 +10,7 @@ from fitting.cases import KERNELS, SYNTHETIC, TYPED_SET, Case, Playback, Spec
 from fitting.training import GROUP, RateExamples
 from gpuvitals.vitals._methods import link
 from gpuvitals.vitals._tracks import Track
-from gpuvitals.vitals.fused import _fitted, _link
+from gpuvitals.vitals.fused import _estimates, _fitted
 from gpuvitals.vitals.fused._fitted import Fitted, Network
 from gpuvitals.vitals.fused.heart._evidence import heart_design, scored
 from gpuvitals.vitals.fused.heart._network import fixed_inputs, input_places
@@ -113,7 +113,7 @@ def _first_call(case: Case, heart_rate: Network, name: str) -> tuple[Any, ...] |
     def stop(*arguments: Any) -> None:
         raise _Found(*arguments)
 
-    with mock.patch.object(_link, name, stop):
+    with mock.patch.object(_estimates, name, stop), mock.patch.object(_estimates, "_BATCH_S", 0):
         try:
             tracks(case, Fitted(heart_rate, heart_rate, (0.0, 0.0, 0.0)))
         except _Found as found:
@@ -125,7 +125,7 @@ def heart_examples(case: Case, heart_rate: Network) -> Examples | None:
     arguments = _first_call(case, heart_rate, "heart_rate")
     if arguments is None:
         return None
-    counts, true_bpm = count_three_ways(*arguments), case.true_rate("heart_bpm", arguments[2].windows)[:, None]
+    counts, true_bpm = count_three_ways(*arguments), case.true_rate("heart_bpm", arguments[2].timeline.windows)[:, None]
     is_right = np.abs(counts.bpm - true_bpm) <= (_STRICT_BPM if case.spec.is_made_up else TOLERANCE["heart_bpm"])
     taken = ~np.isnan(true_bpm[:, 0])
     if case.spec.set == TYPED_SET:
@@ -137,7 +137,7 @@ def breathing_examples(case: Case, heart_rate: Network) -> Examples | None:
     arguments = _first_call(case, heart_rate, "track_breathing")
     if arguments is None:
         return None
-    track, timeline = _link.track_breathing(*arguments), arguments[2]
+    track, timeline = _estimates.track_breathing(*arguments), arguments[2]
     error = np.abs(track.per_min - case.true_rate("breathing_per_min", timeline.windows))
     taken = ~np.isnan(error)
     features = track.quality_features[taken]

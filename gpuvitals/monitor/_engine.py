@@ -4,10 +4,13 @@ import logging
 import threading
 import time
 from collections import defaultdict
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -18,6 +21,7 @@ from gpuvitals.hw._room import Room
 from gpuvitals.hw.feeds._open import open_feed
 from gpuvitals.kernels._backends import load
 from gpuvitals.monitor._room import LiveRoom, SettledReading
+from gpuvitals.monitor._tracker import link
 from gpuvitals.monitor._view import RoomView
 from gpuvitals.monitor._warm_up import warm_up
 from gpuvitals.monitor._window_buffer import DueWindow
@@ -38,6 +42,8 @@ _REFRESH_S = 1.25
 """A room without a new result is described anew after this long."""
 _CLOSING_THREADS = 32
 _log = logging.getLogger("gpuvitals")
+_Turn = tuple[LiveRoom, DueWindow]
+_Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True)
@@ -157,24 +163,27 @@ class Engine:
         )
         return bool(by_plan)
 
-    def _analyse(self, slots: Slots, batch: list[tuple[LiveRoom, DueWindow]]) -> None:
-        """Analyse a batch. After an error its windows are tried one by one, so that only the faulty room stops."""
-        done = 0
-        try:
-            gather = partial(_live.gather_each, slots, windows=[due for _, due in batch])
-            found = run_on(self._setup.backend, gather)[1] if batch else []
-            for (room, due), evidence in zip(batch, found, strict=True):
-                room.link(self._host_kernels, due, evidence)
-                done += 1
-        except WorkerFault:
-            raise
-        except Exception as error:
-            if len(batch) == 1:
-                _log.exception("%s cannot be analysed.", batch[0][0].name)
-                batch[0][0].end_run(f"Its frames could not be analysed ({error!r}). Restart its radar.")
-                return
-            for one in batch[done:]:
-                self._analyse(slots, [one])
+    def _analyse(self, slots: Slots, batch: list[_Turn]) -> None:
+        waiting: dict[LiveRoom, list[tuple[DueWindow, _live.WindowEvidence]]] = defaultdict(list)
+
+        def gather(turns: list[_Turn]) -> None:
+            found = run_on(self._setup.backend, partial(_live.gather_each, slots, windows=[due for _, due in turns]))[1]
+            for (room, due), evidence in zip(turns, found, strict=True):
+                waiting[room].append((due, evidence))
+
+        _isolating_faults(gather, batch, lambda turn: turn[0])
+        # A room that has several windows in the batch is linked once for each.
+        while rooms := [room for room, windows in waiting.items() if windows]:
+            for room in rooms:
+                with _ending_on_fault(room):
+                    room.add_window(self._host_kernels, *waiting[room].pop(0))
+            _isolating_faults(self._link, rooms, lambda room: room)
+            for room in rooms:
+                with _ending_on_fault(room):
+                    room.advance()
+
+    def _link(self, rooms: list[LiveRoom]) -> None:
+        link(self._host_kernels, [room.tracker for room in rooms if room.tracker])
 
     def _publish(self, rooms: list[LiveRoom]) -> None:
         """Add these rooms to the next report. It leaves the others out, since their waveforms are costly to send."""
@@ -191,3 +200,31 @@ class Engine:
                 report.settled += room.settled
                 self._result_arrivals_s += room.result_arrivals_s
                 room.settled, room.result_arrivals_s = [], []
+
+
+def _isolating_faults(
+    work: Callable[[list[_Item]], None], batch: list[_Item], room_of: Callable[[_Item], LiveRoom]
+) -> None:
+    """Work on a batch. After an error its items are tried one by one, so that only the faulty room stops."""
+    if len(batch) > 1:
+        try:
+            return work(batch)
+        except WorkerFault:
+            raise
+        except Exception:
+            _log.debug("A batch has failed.", exc_info=True)
+    for item in batch:
+        with _ending_on_fault(room_of(item)):
+            work([item])
+    return None
+
+
+@contextmanager
+def _ending_on_fault(room: LiveRoom) -> Iterator[None]:
+    try:
+        yield
+    except WorkerFault:
+        raise
+    except Exception as error:
+        _log.exception("%s cannot be analysed.", room.name)
+        room.end_run(f"Its frames could not be analysed ({error!r}). Restart its radar.")

@@ -54,7 +54,7 @@ class LiveRoom:
         self.name, self.feed, self.run_number = name, feed, last_run
         # The buffer and the tracker belong to the current run. Both are None while no run is being analysed.
         self.buffer: WindowBuffer | None = None
-        self._tracker: Tracker | None = None
+        self.tracker: Tracker | None = None
         self.settled: list[SettledReading] = []
         self.result_arrivals_s: list[float] = []
         """The last frame of each new result arrived at these times."""
@@ -84,8 +84,8 @@ class LiveRoom:
         while self._waiting and (self._waiting[0].run == self._feed_run or not self.backlog):
             self._add(self._waiting.pop(0))
             self._last_delivery_s = now_s
-        if self._tracker and not self.backlog and now_s - self._last_delivery_s > _SILENT_S and self.feed.diagnosis():
-            self._queue_readings(self._tracker.settle())
+        if self.tracker and not self.backlog and now_s - self._last_delivery_s > _SILENT_S and self.feed.diagnosis():
+            self._queue_readings(self.tracker.settle())
         self._save(now_s)
 
     def _add(self, delivery: Delivery) -> None:
@@ -111,16 +111,17 @@ class LiveRoom:
             self._store = GrowingStore(path, delivery.radar, delivery.packing, delivery.frames.words, began_s)
         try:
             self.buffer = WindowBuffer(delivery, self._settings)
-            self._tracker, self._fault = Tracker(self.buffer.plan, zlib.crc32(self.name.encode())), None
+            self.tracker, self._fault = Tracker(self.buffer.plan, zlib.crc32(self.name.encode())), None
         except InputError as error:
             self._fault = str(error)
 
     def end_run(self, fault: str | None = None) -> None:
-        if self.buffer and self._tracker:
-            self._queue_readings(self._tracker.settle())
+        if self.buffer and self.tracker:
+            # Settling links the room again, which would repeat a fault.
+            self._queue_readings([] if fault else self.tracker.settle())
             self._run_duration_s = self.buffer.received_frames / self.buffer.plan.radar.frame_rate_hz
             self._run_offset_s += self._run_duration_s
-        self.buffer, self._tracker, self._fault = None, None, fault
+        self.buffer, self.tracker, self._fault = None, None, fault
         if fault is None:
             self._save(None)
             self._store = None
@@ -132,11 +133,17 @@ class LiveRoom:
         except OSError as error:
             self.store_fault = f"The frames of {self.name} cannot be saved: {error.strerror or error}."
 
-    def link(self, kernels: Kernels, due: DueWindow, evidence: WindowEvidence) -> None:
-        if self._tracker:
-            self._queue_readings(self._tracker.link(kernels, due, evidence))
-            self._delay_s = time.monotonic() - due.arrived_s
-            self.result_arrivals_s.append(due.arrived_s)
+    def add_window(self, kernels: Kernels, due: DueWindow, evidence: WindowEvidence) -> None:
+        if self.tracker:
+            self._queue_readings(self.tracker.add(kernels, due, evidence))
+
+    def advance(self) -> None:
+        """Take the result of the window that was added last, once the tracker has been linked."""
+        if self.tracker:
+            self._queue_readings(self.tracker.advance())
+            assert self.tracker.latest is not None
+            self._delay_s = time.monotonic() - self.tracker.latest.arrived_s
+            self.result_arrivals_s.append(self.tracker.latest.arrived_s)
 
     def _queue_readings(self, readings: list[Reading]) -> None:
         self.settled += [
@@ -145,7 +152,7 @@ class LiveRoom:
         ]
 
     def view(self, now_s: float) -> RoomView:
-        tracker = self._tracker
+        tracker = self.tracker
         latest, diagnosis = tracker and tracker.latest, self._fault or self.feed.diagnosis()
         view = blank_view(self.name, STARTING, diagnosis, tracker.plan.hop_s if tracker else self._settings.hop_s)
         view.update(vars(self.feed.counters))  # type: ignore[typeddict-item]

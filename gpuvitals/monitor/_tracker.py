@@ -1,6 +1,8 @@
 """Tracks the subjects of one run of a radar, one window at a time."""
 
+import enum
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +14,7 @@ from gpuvitals.monitor._view import SubjectView
 from gpuvitals.monitor._window_buffer import DueWindow
 from gpuvitals.vitals._live import WindowEvidence, hop_frames
 from gpuvitals.vitals._plan import Plan
-from gpuvitals.vitals._recent import LAG_S, Recent
+from gpuvitals.vitals._recent import LAG_S, Recent, recent_tracks
 from gpuvitals.vitals._tracks import APNEA, OK, Track
 
 _PULSE_EVERY_S = 3.0
@@ -39,6 +41,14 @@ class _PulseCache(NamedTuple):
     first: int
 
 
+class _Stale(enum.Enum):
+    """What must be linked anew since the newest window was added."""
+
+    NOTHING = enum.auto()
+    ALL_BUT_PULSE = enum.auto()
+    ALL = enum.auto()
+
+
 def _has_pulse(track: Track) -> np.ndarray:
     return (track.state == OK) | (track.state == APNEA)
 
@@ -46,6 +56,7 @@ def _has_pulse(track: Track) -> np.ndarray:
 class Tracker:
     """Links each window's evidence to that of the recent windows.
 
+    A window takes three calls: `add`, then `link`, which many trackers share, and then `advance`.
     A window's readings are settled, which means final, once `LAG_S` of later windows have been linked.
     """
 
@@ -53,7 +64,7 @@ class Tracker:
         """Rooms with different values of `pulse_phase` track their pulses at different windows, to spread the load."""
         self.plan = plan
         self.latest: LatestResult | None = None
-        self._next_settled = 0
+        self._next_settled, self._arrived_s, self._stale = 0, 0.0, _Stale.NOTHING
         self._recent, self._numbering = Recent(self.plan), SubjectNumbering()
         self._tracks: dict[int, Track] = {}
         self._first = 0
@@ -71,41 +82,51 @@ class Tracker:
     def waveform_rate_hz(self) -> float:
         return self.plan.frame_rate_hz / self._waveform_stride
 
-    def link(self, kernels: Kernels, due: DueWindow, evidence: WindowEvidence) -> list[Reading]:
-        """Add one window's evidence, update `latest`, and return the readings that have settled."""
+    def add(self, kernels: Kernels, due: DueWindow, evidence: WindowEvidence) -> list[Reading]:
+        """Add one window's evidence. If windows were passed over, return the last readings from before them."""
         earlier = self.settle() if due.window > self._recent.stop else []
         if due.window != self._recent.stop:
             self._next_settled, self._echoes = due.window, None
         self._recent.add(due.window, evidence)
-        self._kernels = kernels
+        self._kernels, self._arrived_s = kernels, due.arrived_s
         is_pulse_turn = (due.window + self._pulse_phase) % self._pulse_every_windows == 0
-        is_pulse_due = is_pulse_turn or due.window == self._next_settled
-        if is_pulse_due or not self._carry_on(evidence):
-            self._track(with_pulse=is_pulse_due)
-        settled = due.window - self._lag_windows
-        shown = max(settled, min(self._next_settled, due.window))
+        if is_pulse_turn or due.window == self._next_settled:
+            self._stale = _Stale.ALL
+        elif not self._carry_on(evidence):
+            self._stale = _Stale.ALL_BUT_PULSE if self._pulse else _Stale.ALL
+        return earlier
+
+    def advance(self) -> list[Reading]:
+        """Update `latest`, and return the readings that have settled."""
+        newest = self._recent.stop - 1
+        settled = newest - self._lag_windows
+        shown = max(settled, min(self._next_settled, newest))
         stride = self._waveform_stride
         samples = slice(-round(_WAVEFORM_S * self.waveform_rate_hz) * stride + stride - 1, None, stride)
         subjects = subject_views(self._tracks, shown - self._first, [mm[samples] for mm in self._displacements_mm])
-        self.latest = LatestResult(self._time_s(due.window), due.arrived_s, subjects)
-        return earlier + self._take_settled(settled + 1)
+        self.latest = LatestResult(self._time_s(newest), self._arrived_s, subjects)
+        return self._take_settled(settled + 1)
 
     def settle(self) -> list[Reading]:
         """Return the readings that have not settled yet, when no later frames will come."""
         if self._next_settled < self._recent.stop:
-            self._track(with_pulse=True)
+            assert self._kernels is not None
+            self._stale = _Stale.ALL
+            link(self._kernels, [self])
         return self._take_settled(self._recent.stop)
 
-    def _track(self, *, with_pulse: bool) -> None:
-        """Update the tracks. Several people are also told apart by their pulses, so theirs are always tracked."""
-        assert self._kernels is not None
-        if not with_pulse and self._pulse and len(tracks := self._recent.tracks(self._kernels, pulse=False)) == 1:
+    def _take(self, tracks: list[Track]) -> None:
+        """Several people are also told apart by their pulses, so theirs are always tracked."""
+        if self._stale is _Stale.ALL:
+            self._pulse = _PulseCache(tracks[0], self._recent.first) if len(tracks) == 1 else None
+        elif self._pulse and len(tracks) == 1:
             for name in ("heart_bpm", "heart_quality"):
                 known = getattr(self._pulse.track, name)[self._recent.first - self._pulse.first :]
                 np.copyto(getattr(tracks[0], name)[: len(known)], known, where=_has_pulse(tracks[0])[: len(known)])
         else:
-            tracks = self._recent.tracks(self._kernels)
-            self._pulse = _PulseCache(tracks[0], self._recent.first) if len(tracks) == 1 else None
+            self._stale = _Stale.ALL
+            return
+        self._stale = _Stale.NOTHING
         self._tracks, self._first = self._numbering.numbered(tracks), self._recent.first
         self._displacements_mm = [track.displacement_mm for track in self._tracks.values()]
         self._echoes = echoes(list(self._tracks.values()), self._recent.newest)
@@ -128,3 +149,12 @@ class Tracker:
 
     def _time_s(self, window: int) -> float:
         return round(window * self.plan.hop_s + self.plan.window_s / 2, 3)
+
+
+def link(kernels: Kernels, trackers: Sequence[Tracker]) -> None:
+    """Bring the tracks of some rooms with one plan up to date. After an error it can be called again."""
+    for stale in (_Stale.ALL_BUT_PULSE, _Stale.ALL):
+        due = [tracker for tracker in trackers if tracker._stale is stale]
+        found = recent_tracks(kernels, [tracker._recent for tracker in due], pulse=stale is _Stale.ALL)
+        for tracker, tracks in zip(due, found, strict=True):
+            tracker._take(tracks)

@@ -26,4 +26,6 @@ def warm_up(kernels: Kernels, host: Kernels) -> None:
         buffer = WindowBuffer(delivery, Settings(beats="none"))
         buffer.add(delivery)
         due = buffer.take_due()
-        Tracker(buffer.plan).link(host, due, *gather_each(Slots(buffer.plan), kernels, [due]))
+        tracker = Tracker(buffer.plan)
+        tracker.add(host, due, *gather_each(Slots(buffer.plan), kernels, [due]))
+        tracker.settle()

@@ -3,6 +3,7 @@
 import functools
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,8 +13,9 @@ from gpuvitals.vitals._evidence import arrays_of, map_arrays
 from gpuvitals.vitals._live import WindowEvidence, hop_frames, middle_hop
 from gpuvitals.vitals._plan import Plan
 from gpuvitals.vitals._tracks import APNEA, Track
+from gpuvitals.vitals.fused._estimates import Seen
 from gpuvitals.vitals.fused._evidence import FusedEvidence, PulseSignals, Waveforms
-from gpuvitals.vitals.fused._link import link
+from gpuvitals.vitals.fused._link import link_each
 from gpuvitals.vitals.fused._states import MAX_HOLD_S
 
 # These two trade delay and work against agreement with `process`, which benchmarks/live_agreement.py measures.
@@ -51,8 +53,7 @@ class Recent:
         self._windows.append((evidence.is_gap, evidence.records.tobytes()))
         self.newest, self.stop = evidence, window + 1
 
-    def tracks(self, kernels: Kernels, *, pulse: bool = True) -> list[Track]:
-        """Link the windows from `first` to `stop`. Without `pulse`, heart rates are left out to save work."""
+    def _as_recording(self, pulse: bool) -> Seen:
         gaps, packed = zip(*self._windows, strict=True)
         records = np.frombuffer(b"".join(packed), self.newest.records.dtype)
         counts = [len(window) // records.itemsize for window in packed]
@@ -61,9 +62,7 @@ class Recent:
         breathing, heart, *signals = self._owned_frames(np.array(arrays_of(middles)), counts)
         waveforms = Waveforms(breathing, heart, PulseSignals(*signals))
         evidence = FusedEvidence(np.array(gaps), detections._replace(location=location), waveforms)
-        tracks = link(_short_plan(self._plan, len(counts), pulse), kernels, evidence, held_at_m=self._held_at_m)
-        self._remember_holds(tracks)
-        return tracks
+        return Seen(_short_plan(self._plan, len(counts), pulse), evidence, self._held_at_m)
 
     def _remember_holds(self, tracks: list[Track]) -> None:
         """A steady pulse is told from a machine by the breathing before it, which a long hold pushes out of memory."""
@@ -86,6 +85,14 @@ class Recent:
         )
         parts = first, middles[:, oldest : middles.shape[1] - counts[-1]], newest[:, :, start:]
         return np.concatenate([part.reshape(len(part), -1) for part in parts], axis=1)
+
+
+def recent_tracks(kernels: Kernels, rooms: Sequence[Recent], *, pulse: bool) -> list[list[Track]]:
+    """Link the windows of some rooms with one plan. Without `pulse`, heart rates are left out to save work."""
+    found = link_each(kernels, [room._as_recording(pulse) for room in rooms])
+    for room, tracks in zip(rooms, found, strict=True):
+        room._remember_holds(tracks)
+    return found
 
 
 @functools.lru_cache(maxsize=1024)

@@ -2,19 +2,20 @@
 
 import numpy as np
 import pytest
-from live_agreement import live_rates, set_counts
+from live_agreement import advanced, live_rates, set_counts
 from scenes import simulated
 
 import gpuvitals
 from gpuvitals.core._recording import Frames
 from gpuvitals.core._settings import Settings
 from gpuvitals.hw._feed import Delivery
+from gpuvitals.hw.replay._scenes import SCENES, scene_source, scenes_cfg
 from gpuvitals.kernels._backends import load
 from gpuvitals.monitor._tracker import Tracker
 from gpuvitals.monitor._window_buffer import WindowBuffer
 from gpuvitals.simulate import Person
 from gpuvitals.vitals._live import gather_each
-from gpuvitals.vitals._recent import Recent
+from gpuvitals.vitals._recent import Recent, recent_tracks
 from gpuvitals.vitals._slots import Slots
 
 KERNELS = load("cpu")
@@ -39,7 +40,7 @@ def track_deliveries(deliveries):
         buffer.add(one)
         while buffer.backlog:
             due = buffer.take_due()
-            rows += tracker.link(KERNELS, due, *gather_each(slots, KERNELS, [due]))
+            rows += advanced(tracker, due, *gather_each(slots, KERNELS, [due]))
     return tracker, rows + tracker.settle()
 
 
@@ -78,6 +79,31 @@ def test_a_room_does_not_leak_into_its_neighbour_in_a_batch(tmp_path):
     np.testing.assert_allclose(beside.waveforms, alone.waveforms, rtol=1e-4)
 
 
+def test_rooms_that_are_linked_together_get_what_each_gets_alone(tmp_path):
+    """The rooms are of all kinds and have run for different times. One has samples near the limit of float32."""
+    (tmp_path / "capture.cfg").write_text(scenes_cfg())
+    rooms = []
+    for number, name in enumerate(SCENES):
+        source = scene_source(name, number)
+        (tmp_path / "capture.bin").write_bytes(source.read(0, source.frames * source.frame_bytes)[0] * 2)
+        whole = delivery(gpuvitals.open(tmp_path / "capture.bin"), 0, 1700 - 160 * number)
+        if name == "slow":
+            whole = whole._replace(frames=Frames(whole.frames.words * np.float32(1e15), whole.frames.valid))
+        buffer = WindowBuffer(whole, Settings(beats="none"))
+        buffer.add(whole)
+        rooms.append(Recent(buffer.plan))
+        dues = [buffer.take_due() for _ in range(buffer.backlog)]
+        for due, evidence in zip(dues, gather_each(Slots(buffer.plan), KERNELS, dues), strict=True):
+            rooms[-1].add(due.window, evidence)
+    alone = [recent_tracks(KERNELS, [room], pulse=True)[0] for room in rooms]
+    assert sum(np.isfinite(track.heart_bpm).any() for tracks in alone for track in tracks) >= 7
+    for together, expected in zip(recent_tracks(KERNELS, rooms, pulse=True), alone, strict=True):
+        for got, track in zip(together, expected, strict=True):
+            np.testing.assert_array_equal(got.state, track.state)
+            for name in ("breathing_per_min", "breathing_quality", "heart_bpm", "heart_quality"):
+                np.testing.assert_allclose(getattr(got, name), getattr(track, name), atol=1e-3)
+
+
 def test_kept_profiles_give_the_evidence_of_fresh_ones_for_a_fraction_of_the_work(tmp_path, monkeypatch):
     """Frames are lost at the end of a window, and for 3 s. Two windows are skipped."""
     recording = opened(tmp_path, duration_s=50)
@@ -99,16 +125,14 @@ def test_kept_profiles_give_the_evidence_of_fresh_ones_for_a_fraction_of_the_wor
 
 
 def test_a_calm_room_is_linked_seldom_and_its_waveform_still_moves_on(tmp_path, monkeypatch):
-    recording, links, tracks = opened(tmp_path, duration_s=60), [], Recent.tracks
-    monkeypatch.setattr(
-        Recent, "tracks", lambda *args, **options: links.append(args[0].stop) or tracks(*args, **options)
-    )
+    recording, links, seen = opened(tmp_path, duration_s=60), [], Recent._as_recording
+    monkeypatch.setattr(Recent, "_as_recording", lambda room, pulse: links.append(room.stop) or seen(room, pulse))
     buffer = WindowBuffer(delivery(recording, 0, 1), Settings(beats="none"))
     buffer.add(delivery(recording, 0, 1200))
     tracker, slots, steps_mm = Tracker(buffer.plan), Slots(buffer.plan), []
     while buffer.backlog:
         due = buffer.take_due()
-        tracker.link(KERNELS, due, *gather_each(slots, KERNELS, [due]))
+        advanced(tracker, due, *gather_each(slots, KERNELS, [due]))
         steps_mm.append(np.diff(np.array(tracker.latest.subjects[0]["displacement_mm"], float)))
     assert np.mean(np.isin(np.arange(12, 47), links)) < 0.4
     np.testing.assert_allclose(np.array(steps_mm)[12:, :-10], np.array(steps_mm)[11:-1, 10:], atol=0.05)

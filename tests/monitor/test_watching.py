@@ -100,13 +100,19 @@ def test_a_finite_stream_ends_the_command_and_a_later_one_appends(tmp_path, caps
     assert list(rates.columns[:10]) == list(pd.read_csv(Path(__file__).parents[1] / "samples/results-v1/rates.csv"))
 
 
-def test_a_fault_in_one_room_stops_no_other(tmp_path, monkeypatch):
-    link = _room.LiveRoom.link
+@pytest.mark.parametrize("step", ["add_window", "link", "advance"])
+def test_a_fault_in_one_room_stops_no_other(tmp_path, monkeypatch, step):
+    add_window = _room.LiveRoom.add_window
 
-    def failing(self, *arguments):
-        return 1 / 0 if self.name == "bad" else link(self, *arguments)
+    def failing(room, *arguments):
+        add_window(room, *arguments)
+        if room.name == "bad" and step == "add_window":
+            raise ZeroDivisionError
+        if room.name == "bad" and room.tracker:
+            owner, name = (room.tracker._recent, "_as_recording") if step == "link" else (room.tracker, step)
+            setattr(owner, name, lambda *_: 1 / 0)
 
-    monkeypatch.setattr(_room.LiveRoom, "link", failing)
+    monkeypatch.setattr(_room.LiveRoom, "add_window", failing)
     with watching(python_rooms(tmp_path, "a", "bad", "c"), tmp_path / "out", SETTINGS) as board:
         wait_until(board.have_ended)
         assert "ZeroDivisionError" in view(board, "bad")["diagnosis"]

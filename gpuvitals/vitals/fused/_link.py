@@ -1,25 +1,22 @@
 """The default method's second stage: it turns the evidence of all blocks into one track for each person."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from gpuvitals.kernels._interface import Kernels
 from gpuvitals.vitals import _waveforms
 from gpuvitals.vitals._events import by_frame
-from gpuvitals.vitals._evidence import join, take, widened
+from gpuvitals.vitals._evidence import take
 from gpuvitals.vitals._plan import Plan
-from gpuvitals.vitals._stretches import Map, Stretch, stretches
+from gpuvitals.vitals._stretches import Map
 from gpuvitals.vitals._tracks import ABSENT, APNEA, GAP, OK, Track
+from gpuvitals.vitals.fused._estimates import Estimates, Seen, Series, estimate_each, pieced
 from gpuvitals.vitals.fused._evidence import FusedEvidence
-from gpuvitals.vitals.fused._states import STRONG_SNR, find_states
-from gpuvitals.vitals.fused._timeline import Timeline
+from gpuvitals.vitals.fused._states import STRONG_SNR
 from gpuvitals.vitals.fused._timing import timed_states
-from gpuvitals.vitals.fused.breathing._tracker import BreathTrack, track_breathing
-from gpuvitals.vitals.fused.detection._association import associate
+from gpuvitals.vitals.fused.detection._association import Association
 from gpuvitals.vitals.fused.heart._beats import find_beats
-from gpuvitals.vitals.fused.heart._rate import HeartRate, Pulse, heart_rate
 
 _MIN_QUALITY = 0.5
 """Quality estimates the probability that a rate is right, so below this a rate is more likely wrong."""
@@ -32,93 +29,47 @@ A warning is given if this share of a person's detections have such steps in a s
 """
 
 
-class _Estimates(NamedTuple):
-    """The state and the rates of one person, with one row for each of their detections."""
-
-    state: np.ndarray
-    rates_per_min: np.ndarray
-    """(detection, 2): the breathing rate, then the heart rate."""
-    quality: np.ndarray
-    """(detection, 2): the quality of those."""
-    clear: np.ndarray
-    """True where breathing is clear."""
-    cycle_frames: np.ndarray
-    """(cycle,): a rough frame for each cycle of the heart."""
-
-    def trusted_per_min(self, min_quality: float) -> np.ndarray:
-        return np.where((self.quality >= min_quality) & (self.quality > 0), self.rates_per_min, np.nan)
+_NOBODY = Estimates(np.empty(0, np.int8), np.empty((0, 2)), np.empty((0, 2)), np.empty(0, bool), np.empty(0))
 
 
-_NOBODY = _Estimates(np.empty(0, np.int8), np.empty((0, 2)), np.empty((0, 2)), np.empty(0, bool), np.empty(0))
+def link(plan: Plan, kernels: Kernels, evidence: FusedEvidence, map_: Map = map) -> list[Track]:
+    """Return the tracks, nearest person first. If nobody is there, one track says so."""
+    return link_each(kernels, [Seen(plan, evidence)], map_)[0]
 
 
-def link(
-    plan: Plan, kernels: Kernels, evidence: FusedEvidence, map_: Map = map, held_at_m: Sequence[float] = ()
-) -> list[Track]:
-    """Return the tracks, nearest person first. If nobody is there, one track says so.
+def link_each(kernels: Kernels, rooms: Sequence[Seen], map_: Map = map) -> list[list[Track]]:
+    """Link unrelated rooms together, whose plans differ only in their length. None has a bearing on another."""
+    known: dict[tuple[int, bytes], Estimates] = {}
 
-    The monitor forgets old windows, and gives in `held_at_m` the ranges of those who stopped breathing back then.
-    """
-    known: dict[bytes, _Estimates] = {}
+    def estimated(wanted: list[list[np.ndarray]]) -> list[list[Estimates]]:
+        """Track these detections of each room. Most people are a single tracklet, so answers are kept."""
+        asked = {(n, rows.tobytes()): Series(rooms[n], rows) for n, some in enumerate(wanted) for rows in some}
+        new = {key: series for key, series in asked.items() if key not in known}
+        known.update(zip(new, estimate_each(kernels, list(new.values()), map_), strict=True))
+        return [[known[n, rows.tobytes()] for rows in some] for n, some in enumerate(wanted)]
 
-    def estimate(rows: np.ndarray) -> _Estimates:
-        """Track these detections. Association asks for the same ones as the final tracks, so answers are kept."""
-        if rows.tobytes() not in known:
-            known[rows.tobytes()] = _estimate(plan, kernels, evidence, rows, map_, np.array(held_at_m))
-        return known[rows.tobytes()]
+    associations = [
+        Association(seen.evidence.detections.location, seen.plan.windows, seen.plan.hop_s) for seen in rooms
+    ]
+    people = [
+        association.people([one.trusted_per_min(_MIN_ASSOCIATION_QUALITY) for one in estimates])
+        for association, estimates in zip(associations, estimated([one.tracked for one in associations]), strict=True)
+    ]
+    return [_tracks(kernels, *room) for room in zip(rooms, people, estimated(people), strict=True)]
 
-    def sure_rates(rows: np.ndarray) -> np.ndarray:
-        return estimate(rows).trusted_per_min(_MIN_ASSOCIATION_QUALITY)
 
-    people = associate(evidence.detections.location, plan.windows, plan.hop_s, sure_rates)
-    present = [(rows, estimate(rows)) for rows in people if (estimate(rows).state != ABSENT).any()]
-    tracks = [_track(plan, kernels, evidence, *person) for person in present]
+def _tracks(kernels: Kernels, seen: Seen, people: list[np.ndarray], estimates: list[Estimates]) -> list[Track]:
+    present = [(rows, own) for rows, own in zip(people, estimates, strict=True) if (own.state != ABSENT).any()]
+    tracks = [_track(kernels, seen, *person) for person in present]
     # Timing can take back a stay that is too short to be true.
     tracks = [track for track in tracks if not np.isin(track.state, (ABSENT, GAP)).all()]
-    return tracks or [_track(plan, kernels, evidence, np.empty(0, int), _NOBODY)]
+    return tracks or [_track(kernels, seen, np.empty(0, int), _NOBODY)]
 
 
-def _estimate(
-    plan: Plan, kernels: Kernels, evidence: FusedEvidence, rows: np.ndarray, map_: Map, held_at_m: np.ndarray
-) -> _Estimates:
-    """Track the rates through one person's detections, of which each window has at most one."""
-    own = take(evidence.detections, rows)
-    windows = own.location.window
-
-    def breathing_in(stretch: Stretch) -> BreathTrack:
-        timeline = Timeline(windows[stretch.rows], plan.hop_s)
-        found = widened(take(own.breathing, stretch.rows))
-        return take(track_breathing(kernels, found, timeline, plan.breathing), stretch.kept)
-
-    breathing = join(list(map_(breathing_in, stretches(len(rows), plan.hop_s))))
-    timeline = Timeline(windows, plan.hop_s)
-    state, clear, faint = find_states(own.breathing, breathing, timeline, own.location.range_m, held_at_m)
-    rates, quality = np.full((len(windows), 2), np.nan), np.zeros((len(windows), 2))
-    rates[:, 0], quality[:, 0] = breathing.per_min, breathing.quality * ((state == OK) & ~faint)
-
-    still, pulse = np.flatnonzero(state == OK), own.pulse
-    if plan.heart is None or pulse is None or not len(still):
-        return _Estimates(state, rates, quality, clear, np.empty(0))
-    signals = _pieced(plan, evidence, rows, evidence.waveforms.pulse)
-
-    def heart_in(stretch: Stretch) -> HeartRate:
-        taken = still[stretch.rows]
-        found = Pulse(windows[taken], widened(take(pulse, taken)), breathing.per_min[taken], signals)
-        bpm, quality, cycle_frames = heart_rate(plan, kernels, found)
-        if len(taken) < len(still):
-            own_windows = found.windows[stretch.kept]
-            ends = plan.owned_from(np.array([own_windows[0], own_windows[-1] + 1]))
-            cycle_frames = cycle_frames[slice(*cycle_frames.searchsorted(ends))]
-        return HeartRate(bpm[stretch.kept], quality[stretch.kept], cycle_frames)
-
-    rates[still, 1], quality[still, 1], cycle_frames = join(list(map_(heart_in, stretches(len(still), plan.hop_s))))
-    return _Estimates(state, rates, quality, clear, cycle_frames)
-
-
-def _track(plan: Plan, kernels: Kernels, evidence: FusedEvidence, rows: np.ndarray, estimates: _Estimates) -> Track:
+def _track(kernels: Kernels, seen: Seen, rows: np.ndarray, estimates: Estimates) -> Track:
     """Lay one person's estimates on the recording's windows, and add their waveforms and beats."""
-    present = estimates.state != ABSENT
-    rows, estimates = rows[present], _Estimates._make([*(x[present] for x in estimates[:-1]), estimates.cycle_frames])
+    (plan, evidence, _), present = seen, estimates.state != ABSENT
+    rows, estimates = rows[present], Estimates._make([*(x[present] for x in estimates[:-1]), estimates.cycle_frames])
     location = take(evidence.detections.location, rows)
 
     def per_window(values: np.ndarray, otherwise: float = np.nan) -> np.ndarray:
@@ -126,7 +77,7 @@ def _track(plan: Plan, kernels: Kernels, evidence: FusedEvidence, rows: np.ndarr
         column[location.window] = values
         return column
 
-    breathing_steps_rad, heart_steps_rad = _pieced(plan, evidence, rows, evidence.waveforms[:2])
+    breathing_steps_rad, heart_steps_rad = pieced(seen, rows, evidence.waveforms[:2])
     state = np.where(evidence.gap, GAP, per_window(estimates.state, ABSENT)).astype(np.int8)
     own = take(evidence.detections.breathing, rows)
     state, events = timed_states(plan, state, location.window, own, estimates.clear, breathing_steps_rad)
@@ -170,19 +121,3 @@ def _is_too_fast(plan: Plan, evidence: FusedEvidence, rows: np.ndarray) -> bool:
     step_rad = breathing.speed_mm_per_s[rows] / plan.ranging.mm_per_rad / plan.frame_rate_hz
     is_fast = (step_rad > _MAX_MEAN_STEP_RAD) & (breathing.snr[rows] > STRONG_SNR)
     return bool(is_fast.sum() > _MAX_FAST_SHARE * len(rows))
-
-
-def _pieced(
-    plan: Plan, evidence: FusedEvidence, rows: np.ndarray, waveforms: Sequence[np.ndarray]
-) -> Sequence[np.ndarray]:
-    """Piece some detections' frames together for each waveform, with NaN in the windows that have none."""
-    window = evidence.detections.location.window
-    if len(rows) == len(window) == plan.windows:
-        return waveforms
-    is_own, is_covered = np.zeros(len(window), bool), np.zeros(plan.windows, bool)
-    is_own[rows] = is_covered[window[rows]] = True
-    is_source, is_target = is_own.repeat(plan.owned_counts[window]), by_frame(plan, is_covered)
-    pieced = [np.full(plan.frames, np.nan, waveform.dtype) for waveform in waveforms]
-    for whole, waveform in zip(pieced, waveforms, strict=True):
-        whole[is_target] = waveform[is_source]
-    return pieced

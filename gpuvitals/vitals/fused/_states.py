@@ -7,6 +7,7 @@ The thresholds were tuned together, on `ofdm-empty`, on simulated nights and mac
 that this package's docstring lists.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -79,9 +80,13 @@ class WindowStates(NamedTuple):
 
 
 def find_states(
-    evidence: BreathEvidence, track: BreathTrack, timeline: Timeline, range_m: np.ndarray, held_at_m: np.ndarray
+    evidence: BreathEvidence,
+    track: BreathTrack,
+    timeline: Timeline,
+    range_m: np.ndarray,
+    held_at_m: Sequence[Sequence[float]],
 ) -> WindowStates:
-    """`held_at_m` has the ranges of the people who are known to hold their breath as the recording begins."""
+    """`held_at_m` has, for each series, the ranges at which people are known to hold their breath as it begins."""
     has_depth = ~np.isnan(track.per_min) & (evidence.depth_mm > _CLEAR_MM)
     is_steady = evidence.echo.aperiodicity < _MACHINE_APERIODICITY
     # A high harmonic of a machine can alias into the breathing band, and is then a clear but tiny rhythm.
@@ -94,7 +99,8 @@ def find_states(
         [evidence.depth_mm, evidence.power, evidence.second_difference_ratio, evidence.speed_mm_per_s, evidence.radius]
     )
     # These are relative. They are NaN, and so false in every comparison, for somebody who never breathes clearly.
-    depth, power, ratio, speed, radius = measures / past_baseline(measures, clear, timeline.hop_s)
+    baselines = [past_baseline(measures[:, part], clear[part], timeline.hop_s) for part in timeline.parts]
+    depth, power, ratio, speed, radius = measures / np.concatenate(baselines, axis=1)
 
     rough = (evidence.second_difference_ratio > _MOTION_RATIO) & (evidence.speed_mm_per_s > _MOTION_MM_PER_S)
     moves = rough & (power > _MOTION_POWER)
@@ -106,7 +112,7 @@ def find_states(
     moves |= sweeps & ~clear
     stirred = (evidence.second_difference_ratio > _STIRRED_RATIO) & (evidence.cardiac_snr > _STIRRED_CARDIAC_SNR)
     stirred &= timeline.mean(stirred & rough & ~clear, _STIRRED_VOTE_S) > _MIN_STIRRED_VOTE
-    is_strong = (evidence.snr > STRONG_SNR) | ((evidence.snr == 0) & stirred & ~clear.any())
+    is_strong = (evidence.snr > STRONG_SNR) | ((evidence.snr == 0) & stirred & np.isnan(depth))
     moves |= rough & is_strong & ~clear & (track.mean_score < _NO_RHYTHM_SCORE)
     steady = (timeline.mean(is_steady & ~clear, _MACHINE_VOTE_S) > _MIN_MACHINE_VOTE) & ~clear
     moves &= ~(steady & is_steady)
@@ -123,7 +129,9 @@ def find_states(
     if steady.any():
         is_slow = np.isnan(evidence.echo.aperiodicity) & (evidence.cardiac_snr > _SLOW_CARDIAC_SNR)
         breathes = timeline.mean(clear | (is_slow & ~steady), _VOTE_S) > _MIN_VOTE
-        breathes[0] |= timeline.windows[0] == 0 and (~(np.abs(held_at_m - range_m[0]) > _SAME_PLACE_M)).any()
+        for part, ranges_m in zip(timeline.parts, held_at_m, strict=True):
+            is_elsewhere = np.abs(np.subtract(ranges_m, range_m[part.start])) > _SAME_PLACE_M
+            breathes[part.start] |= timeline.windows[part.start] == 0 and not is_elsewhere.all()
         absent |= steady & ~_near_breathing(breathes, moves, timeline, range_m)
 
     state = np.where(moves, MOTION, np.where(absent, ABSENT, OK)).astype(np.int8)
@@ -132,8 +140,8 @@ def find_states(
 
 def _near_breathing(breathes: np.ndarray, moves: np.ndarray, timeline: Timeline, range_m: np.ndarray) -> np.ndarray:
     """Flag the windows that are within a breath hold of breathing, with no movement or change of place in between."""
-    stay = (moves | (np.abs(np.diff(range_m, prepend=range_m[0])) > _SAME_PLACE_M)).cumsum()
-    reach = MAX_HOLD_S / timeline.hop_s
-    first = np.maximum(np.searchsorted(stay, stay), np.searchsorted(timeline.windows, timeline.windows - reach))
-    stop = np.minimum(np.searchsorted(stay, stay, "right"), np.searchsorted(timeline.windows, timeline.windows + reach))
+    stay = (moves | (np.abs(np.diff(range_m, prepend=range_m[0])) > _SAME_PLACE_M)).cumsum() + timeline.series
+    when, reach = timeline.windows + timeline.series * (timeline.windows.max() + 1), MAX_HOLD_S / timeline.hop_s
+    first = np.maximum(np.searchsorted(stay, stay), np.searchsorted(when, when - reach))
+    stop = np.minimum(np.searchsorted(stay, stay, "right"), np.searchsorted(when, when + reach))
     return sum_within(breathes, first, stop) > 0

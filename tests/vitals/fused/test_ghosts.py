@@ -11,7 +11,7 @@ from gpuvitals.kernels._backends import load
 from gpuvitals.vitals._block import load_block
 from gpuvitals.vitals._candidates import find_candidates
 from gpuvitals.vitals._plan import make_plan
-from gpuvitals.vitals.fused.detection._association import Locations, associate
+from gpuvitals.vitals.fused.detection._association import Association, Locations
 from gpuvitals.vitals.fused.detection._detections import detect
 
 WINDOWS, NAN = 40, np.nan
@@ -24,7 +24,8 @@ def ranges_of_people(*tracklets, machine_m=NAN):
     range_m, db, breathing, heart, coherence = columns.transpose(1, 2, 0).reshape(5, -1)
     window, rates = np.repeat(np.arange(WINDOWS), len(tracklets)), np.stack([breathing, heart], axis=1)
     located = Locations(window, range_m, np.full(len(window), NAN), 10 ** (db / 10), coherence, range_m == machine_m)
-    return [np.median(range_m[rows]) for rows in associate(located, WINDOWS, 1.0, lambda rows: rates[rows])]
+    association = Association(located, WINDOWS, 1.0)
+    return [np.median(range_m[rows]) for rows in association.people([rates[rows] for rows in association.tracked])]
 
 
 def for_windows(count, value, otherwise):

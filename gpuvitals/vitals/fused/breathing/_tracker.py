@@ -65,8 +65,8 @@ def track_breathing(kernels: Kernels, evidence: BreathEvidence, timeline: Timeli
 
 def _posterior(kernels: Kernels, score: np.ndarray, timeline: Timeline, band: Band) -> np.ndarray:
     """Return the probability of each (window, rate), given all windows."""
-    likelihood = timeline.spread((score + _SCORE_FLOOR) ** np.float32(min(_EXPONENT_PER_S * timeline.hop_s, 8)), 1)
-    return timeline.at_windows(kernels.posterior(likelihood, _transition_matrix(band, timeline.hop_s)))
+    likelihood = (score + _SCORE_FLOOR) ** np.float32(min(_EXPONENT_PER_S * timeline.hop_s, 8))
+    return timeline.posterior(kernels, likelihood, _transition_matrix(band, timeline.hop_s))
 
 
 @functools.lru_cache(maxsize=8)

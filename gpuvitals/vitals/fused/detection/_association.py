@@ -8,7 +8,6 @@ Those for faint tracklets were tuned on `ti6843-bins`.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -68,19 +67,39 @@ class _Person:
     """(window, 2): the trusted breathing and heart rates."""
 
 
-def associate(
-    located: Locations, windows: int, hop_s: float, rates_of: Callable[[np.ndarray], np.ndarray]
-) -> list[np.ndarray]:
-    """Return the rows of each person's detections, nearest person first.
+class Association:
+    """It has two steps, so that the tracklets of many rooms can be tracked together in between."""
 
-    `rates_of` tracks the detections in some rows, and returns their breathing and heart rates as (row, 2), or NaN.
-    """
-    strongest = located.power[np.searchsorted(located.window, located.window)]
-    ranked = sorted(_tracklets(located), key=lambda rows: -np.sum(located.power[rows] / strongest[rows]))
-    if len(ranked) < 2:
-        return ranked
-    needed = min(_MIN_DIFFERING_S / hop_s, windows / 2)
-    tracklets = [(rows, rates_of(rows) if len(rows) >= needed else np.full((len(rows), 2), np.nan)) for rows in ranked]
+    def __init__(self, located: Locations, windows: int, hop_s: float) -> None:
+        self._located, self._windows, self._hop_s = located, windows, hop_s
+        strongest = _strongest(located)
+        self._ranked = sorted(_tracklets(located), key=lambda rows: -np.sum(located.power[rows] / strongest[rows]))
+        self._needed = min(_MIN_DIFFERING_S / hop_s, windows / 2)
+        self.tracked = [rows for rows in self._ranked if len(rows) >= self._needed or len(self._ranked) == 1]
+        """These are the rows of the tracklets whose rates are needed."""
+
+    def people(self, rates_per_min: list[np.ndarray]) -> list[np.ndarray]:
+        """Return the rows of each person's detections, nearest person first.
+
+        For each of `tracked`, `rates_per_min` has the breathing and heart rates as (row, 2), or NaN.
+        """
+        if len(self._ranked) < 2:
+            return self._ranked
+        known = {rows[0]: rates for rows, rates in zip(self.tracked, rates_per_min, strict=True)}
+        tracklets = [(rows, known.get(rows[0], np.full((len(rows), 2), np.nan))) for rows in self._ranked]
+        return _people(self._located, tracklets, self._windows, self._needed, self._hop_s)
+
+
+def _strongest(located: Locations) -> np.ndarray:
+    """Return the greatest power in each detection's window."""
+    return located.power[np.searchsorted(located.window, located.window)]
+
+
+def _people(
+    located: Locations, tracklets: list[tuple[np.ndarray, np.ndarray]], windows: int, needed: float, hop_s: float
+) -> list[np.ndarray]:
+    """Each tracklet comes as its rows and their rates. `needed` windows must differ between two people."""
+    strongest = _strongest(located)
     # Tracklets with rates come first, or a machine that is nearer and stronger would absorb the person behind it.
     tracklets.sort(key=lambda tracklet: (~np.isnan(tracklet[1])).any(axis=1).mean() < _MIN_MEASURED_SHARE)
     people: list[_Person] = []

@@ -1,4 +1,4 @@
-"""Gives one person's heart rate in each window, and its quality.
+"""Gives the heart rate in each window, and its quality.
 
 The tracker finds the rate roughly. The cycles are then counted in three ways, which expect different rhythms. A fitted
 network estimates for each count the probability that it is right, and the best one is reported.
@@ -47,15 +47,14 @@ _BAND_TOLERANCE = 1.05
 
 
 class Pulse(NamedTuple):
-    """What is known of one person's pulse in the windows in which they keep still."""
+    """What is known of some people's pulses in the windows in which they keep still."""
 
-    windows: np.ndarray
-    """(window,): their numbers in the recording."""
+    timeline: Timeline
     evidence: PulseEvidence
     breathing_per_min: np.ndarray
     """(window,): the tracked breathing rate, or NaN."""
-    signals: Sequence[np.ndarray]
-    """These are the four pulse signals over the whole recording, with NaN where they are unknown."""
+    signals: Sequence[Sequence[np.ndarray]]
+    """Each series has four pulse signals over its whole recording, with NaN where they are unknown."""
 
 
 class Counts(NamedTuple):
@@ -63,21 +62,21 @@ class Counts(NamedTuple):
     """(window, 3): the rates by the even, the surging and the irregular count."""
     quality_features: np.ndarray
     """(window, feature): the inputs of the network that judges them."""
-    cycle_frames: np.ndarray
-    """(cycle,): the frames at which the surging count's cycles begin. That is at no particular point of the beat."""
+    cycle_frames: list[np.ndarray]
+    """For each series, the frames at which the surging count's cycles begin, at no particular point of the beat."""
 
 
 class HeartRate(NamedTuple):
     bpm: np.ndarray
     quality: np.ndarray
-    cycle_frames: np.ndarray
+    cycle_frames: list[np.ndarray]
     """These are as in `Counts`. The other two have one value for each window."""
 
 
 def heart_rate(plan: Plan, kernels: Kernels, pulse: Pulse) -> HeartRate:
     counts = count_three_ways(plan, kernels, pulse)
     log_odds = _fitted.load().heart_quality(counts.quality_features)
-    log_odds -= _IRREGULAR_CAUTION * _irregularity(log_odds, Timeline(pulse.windows, plan.hop_s))[:, None]
+    log_odds -= _IRREGULAR_CAUTION * _irregularity(log_odds, pulse.timeline)[:, None]
     handicaps = np.clip(log_odds.max(axis=1, keepdims=True), 0, 1) * _HANDICAPS
     chosen = np.arange(len(log_odds)), (log_odds - handicaps).argmax(axis=1)
     bpm, rates_bpm = counts.bpm[chosen], heart_design(plan).rates_bpm
@@ -114,34 +113,47 @@ def _bpm(cycles_per_s: np.ndarray) -> np.ndarray:
 
 
 def count_three_ways(plan: Plan, kernels: Kernels, pulse: Pulse) -> Counts:
-    design, timeline = heart_design(plan), Timeline(pulse.windows, plan.hop_s)
+    design, timeline = heart_design(plan), pulse.timeline
     track = track_pulse(kernels, pulse.evidence, timeline, design)
-    starts = plan.starts(pulse.windows)
-    samples = slice(starts[0], starts[-1] + plan.window_frames, design.signals.group)
-    signals = kernels.send(np.array([signal[samples] for signal in pulse.signals], np.float32))
-    centre_s = (starts - starts[0]) / plan.frame_rate_hz + plan.window_s / 2
-    spans = _Spans(centre_s, plan.window_s)
-
-    along_track = resampled(kernels, signals, design.sample_rate_hz, centre_s, track.bpm)
-    even, draft = count_cycles(kernels, along_track, EVEN), count_cycles(kernels, along_track, IRREGULAR)
-    surging, draft_bpm = count_cycles(kernels, along_track, SURGING, even), _bpm(*spans.per_s(draft, (1,)))
-    del along_track
-    along_draft = resampled(kernels, signals, design.sample_rate_hz, centre_s, timeline.mean(draft_bpm, _RECENTRING_S))
-    irregular = count_cycles(kernels, along_draft, IRREGULAR, draft)
-    per_s = [Totals(*spans.per_s(count)) for count in (even, surging, irregular)]
+    found = [
+        _counted(plan, kernels, signals, timeline.windows[part], track.bpm[part])
+        for signals, part in zip(pulse.signals, timeline.parts, strict=True)
+    ]
+    counts, drafts_bpm, cycle_frames = zip(*found, strict=True)
+    per_s = [Totals(*map(np.hstack, zip(*alike, strict=True))) for alike in zip(*counts, strict=True)]
     bpm = [_bpm(one.cycles) for one in per_s]
 
-    pairs = [*itertools.combinations([*bpm, track.bpm], 2), (bpm[2], draft_bpm)]
+    pairs = [*itertools.combinations([*bpm, track.bpm], 2), (bpm[2], np.concatenate(drafts_bpm))]
     features = [
         *track.quality_features,
-        np.full(len(starts), np.log(design.sample_rate_hz)),
+        np.full(len(track.bpm), np.log(design.sample_rate_hz)),
         *_lock_features(pulse.breathing_per_min, track.bpm, timeline),
         *_count_features(per_s),
         *(np.log1p(np.abs(one - other)) for one, other in pairs),
     ]
+    return Counts(np.stack(bpm, axis=1), np.array(features, np.float32).T, list(cycle_frames))
+
+
+def _counted(
+    plan: Plan, kernels: Kernels, pulse_signals: Sequence[np.ndarray], windows: np.ndarray, tracked_bpm: np.ndarray
+) -> tuple[list[Totals], np.ndarray, np.ndarray]:
+    """Count one series. Return how fast each count's totals grow, the irregular count's draft, and the cycles."""
+    design, starts = heart_design(plan), plan.starts(windows)
+    samples = slice(starts[0], starts[-1] + plan.window_frames, design.signals.group)
+    signals = kernels.send(np.array([signal[samples] for signal in pulse_signals], np.float32))
+    centre_s = (starts - starts[0]) / plan.frame_rate_hz + plan.window_s / 2
+    spans = _Spans(centre_s, plan.window_s)
+
+    along_track = resampled(kernels, signals, design.sample_rate_hz, centre_s, tracked_bpm)
+    even, draft = count_cycles(kernels, along_track, EVEN), count_cycles(kernels, along_track, IRREGULAR)
+    surging, draft_bpm = count_cycles(kernels, along_track, SURGING, even), _bpm(*spans.per_s(draft, (1,)))
+    del along_track
+    recentred_bpm = Timeline(windows, plan.hop_s).mean(draft_bpm, _RECENTRING_S)
+    along_draft = resampled(kernels, signals, design.sample_rate_hz, centre_s, recentred_bpm)
+    irregular = count_cycles(kernels, along_draft, IRREGULAR, draft)
     cycles = surging.totals.cycles
-    cycle_s = np.interp(np.arange(cycles[-1]), cycles, surging.time_s)
-    return Counts(np.stack(bpm, axis=1), np.array(features, np.float32).T, starts[0] + cycle_s * plan.frame_rate_hz)
+    cycle_frames = starts[0] + np.interp(np.arange(cycles[-1]), cycles, surging.time_s) * plan.frame_rate_hz
+    return [Totals(*spans.per_s(count)) for count in (even, surging, irregular)], draft_bpm, cycle_frames
 
 
 def _lock_features(breathing_per_min: np.ndarray, bpm: np.ndarray, timeline: Timeline) -> np.ndarray:

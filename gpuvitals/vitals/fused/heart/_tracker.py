@@ -53,10 +53,10 @@ def track_pulse(kernels: Kernels, evidence: PulseEvidence, timeline: Timeline, d
     log_grid, hop_s = np.log(design.rates_bpm), timeline.hop_s
     score = evidence.score - _PRIOR * (log_grid - log_grid.mean()) ** 2
     counted_s = np.full((len(score), 1), min(hop_s, design.window_s), np.float32)
-    np.add.at(counted_s, [0, -1], _END_SHARE * max(design.window_s - hop_s, 0))
+    ends = [row for part in timeline.parts for row in (part.start, part.stop - 1)]
+    np.add.at(counted_s, ends, _END_SHARE * max(design.window_s - hop_s, 0))
     likelihood = np.exp(np.maximum(_GAIN_PER_S * counted_s * (score - score.max(axis=1, keepdims=True)), -30))
-    transition = _transition_matrix(len(log_grid), hop_s)
-    probability = timeline.at_windows(kernels.posterior(timeline.spread(likelihood, 1), transition))
+    probability = timeline.posterior(kernels, likelihood, _transition_matrix(len(log_grid), hop_s))
 
     peak = smoothed(probability, gaussian(_PEAK_STEPS / 2)).argmax(axis=1)
     steps = peak[:, None] + np.arange(-_PEAK_STEPS, _PEAK_STEPS + 1)
