@@ -20,12 +20,14 @@ import typing as _typing
 from gpuvitals._version import __version__ as __version__
 
 if _typing.TYPE_CHECKING:
-    from gpuvitals import simulate
+    from gpuvitals import simulate, stages
     from gpuvitals.api._calibrate import calibrate
     from gpuvitals.api._camera import camera
     from gpuvitals.api._evaluate import Agreement, evaluate
+    from gpuvitals.api._from_array import from_array
     from gpuvitals.api._gait import gait
     from gpuvitals.api._image import image
+    from gpuvitals.api._open_results import open_results
     from gpuvitals.api._process import ingest, open, process
     from gpuvitals.api._results import Results
     from gpuvitals.core._errors import InputError
@@ -39,12 +41,15 @@ __all__ = [
     "calibrate",
     "camera",
     "evaluate",
+    "from_array",
     "gait",
     "image",
     "ingest",
     "open",
+    "open_results",
     "process",
     "simulate",
+    "stages",
 ]
 
 # Each name is imported on first use, so that `gpuvitals --help` starts quickly.
@@ -56,10 +61,12 @@ _MODULE_OF = {
     "evaluate": "api._evaluate",
     "calibrate": "api._calibrate",
     "camera": "api._camera",
+    "from_array": "api._from_array",
     "gait": "api._gait",
     "image": "api._image",
     "ingest": "api._process",
     "open": "api._process",
+    "open_results": "api._open_results",
     "process": "api._process",
 }
 
@@ -67,8 +74,8 @@ _MODULE_OF = {
 def __getattr__(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module 'gpuvitals' has no attribute {name!r}")
-    if name == "simulate":
-        return _importlib.import_module("gpuvitals.simulate")
+    if name in ("simulate", "stages"):
+        return _importlib.import_module(f"gpuvitals.{name}")
     return getattr(_importlib.import_module(f"gpuvitals.{_MODULE_OF[name]}"), name)
 
 

@@ -13,7 +13,7 @@ import xarray as xr
 from fake_rooms import FakeRooms, room
 
 import gpuvitals
-from gpuvitals import simulate
+from gpuvitals import simulate, stages
 from gpuvitals.cli._app import app
 from gpuvitals.core._radar import KINDS
 from gpuvitals.io._info import describe
@@ -27,7 +27,7 @@ from gpuvitals.monitor.web._routes import application
 
 
 def python():
-    for module in (gpuvitals, simulate):
+    for module in (gpuvitals, simulate, stages):
         for name in module.__all__:
             yield from _described(f"{module.__name__}.{name}", getattr(module, name))
     for kind, radar in KINDS.items():

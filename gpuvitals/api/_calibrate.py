@@ -6,7 +6,7 @@ from typing import Any
 
 from gpuvitals.api._shared import AnyPath, log_warnings, open_inputs
 from gpuvitals.core._errors import InputError
-from gpuvitals.core._radar import Cw, Radar, Sfcw
+from gpuvitals.core._radar import Cw, Displacement, Radar, Sfcw
 from gpuvitals.core._recording import Recording
 from gpuvitals.core._settings import Settings, in_range
 from gpuvitals.dsp._reflector_calibration import range_offset, step_response
@@ -90,8 +90,8 @@ def calibrate(
         )
 
     calibrated: Radar
-    if isinstance(reflector.radar, Cw):
-        raise InputError(f"{reflector.name} comes from a CW radar, which measures no range and needs no calibration.")
+    if isinstance(reflector.radar, Cw | Displacement):
+        raise InputError(f"{reflector.name} comes from a radar that measures no range, and needs no calibration.")
     if isinstance(reflector.radar, Sfcw):
         if min_range_m is not None or max_range_m is not None:
             raise InputError(

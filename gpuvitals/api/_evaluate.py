@@ -2,15 +2,19 @@
 
 import logging
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
 from gpuvitals.api._shared import AnyPath, log_warnings
+from gpuvitals.core._errors import InputError
 from gpuvitals.io.output._marked_folder import Contents, MarkedFolder, Marks
 from gpuvitals.io.output._names import escape_formula
 from gpuvitals.validate.agreement._compare import Comparison, compare
 from gpuvitals.validate.references._reference import ReferenceOptions
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MARKS: Marks = {
     "agreement.csv": b"scope,recording,subject,radar_subject,",
@@ -47,6 +51,11 @@ class Agreement:
 
     def __repr__(self) -> str:
         return f"<gpuvitals.Agreement>\n{self.pooled.dropna().round(3).to_string()}"
+
+    def _repr_html_(self) -> str:
+        from gpuvitals.report._notebook import agreement_html
+
+        return "".join(agreement_html(self._comparison))
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -116,6 +125,34 @@ class Agreement:
         True
         """
         return self._comparison.pairs
+
+    def plot(self) -> "Figure":
+        """Draw a Bland-Altman plot of each rate, over the windows of all recordings, as agreement.html does.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Each point is one window. The solid line is the bias, the dashed lines are the 95% limits of agreement, and
+            the grey band counts as correct. A notebook shows the figure, and its `savefig` writes a file.
+
+        Raises
+        ------
+        InputError
+            If no window has a rate from both the radar and the reference.
+
+        Examples
+        --------
+        >>> import gpuvitals
+        >>> from gpuvitals import simulate
+        >>> truth = simulate.write(simulate.Scene(duration_s=20), "bed/capture.bin")
+        >>> results = gpuvitals.process("bed/capture.bin")
+        >>> gpuvitals.evaluate(results, truth.rates, offset_s=0).plot().savefig("agreement.png")
+        """
+        from gpuvitals.report._agreement_pictures import bland_altman_picture
+
+        if (picture := bland_altman_picture(self.pairs, self.pooled)) is None:
+            raise InputError("No window has a rate from both the radar and the reference, so there is nothing to plot.")
+        return picture.figure
 
     def save(self, folder: AnyPath, *, report: bool = True) -> None:
         """Write agreement.csv, pairs.csv and agreement.html into a folder.

@@ -85,11 +85,12 @@ def image(
     limits, backend = Settings(min_range_m=min_range_m, max_range_m=max_range_m), one_of("back end", backend, BACKENDS)
     folder = None if out is None else MarkedFolder(out, _MARKS)
     (recording,) = open_inputs(recording, radar=radar, read=read)
-    start_s = in_range("The start", start_s, 0, recording.duration_s, "s, the recording's length")
+    first_s, last_s = recording._span_s
+    start_s = max(in_range("The start", start_s, 0, last_s, "s, the recording's length"), first_s)
     stop_s = in_range("The stop", math.inf if stop_s is None else stop_s, start_s, math.inf, "s")
-    stop_s = min(stop_s, recording.duration_s)
+    stop_s = min(stop_s, last_s)
 
-    frames = range(*(round(time_s * recording.radar.frame_rate_hz) for time_s in (start_s, stop_s)))
+    frames = range(*(round((time_s - first_s) * recording.radar.frame_rate_hz) for time_s in (start_s, stop_s)))
     backend, projection = run_on(
         backend, lambda kernels: back_project(recording, kernels, frames, limits.min_range_m, limits.max_range_m)
     )

@@ -1,19 +1,22 @@
 """The public functions `open`, `ingest` and `process`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from gpuvitals.api._progress import progress_line
 from gpuvitals.api._results import Results
 from gpuvitals.api._run import run
 from gpuvitals.api._shared import AnyPath, open_inputs
 from gpuvitals.cluster._executor import Executor
 from gpuvitals.core._recording import Recording
 from gpuvitals.core._settings import Settings
+from gpuvitals.core._wording import counted
 from gpuvitals.io._open import open_recording
 from gpuvitals.io._study import entries
 from gpuvitals.io.description._read_options import checked_options
 from gpuvitals.io.files._access import local_path
 from gpuvitals.pipeline import _ingest
+from gpuvitals.pipeline._own_estimator import OwnEstimator
 from gpuvitals.pipeline._study import Execution
 
 
@@ -63,6 +66,7 @@ def ingest(
     radar: AnyPath | None = None,
     read: Mapping[str, object] | None = None,
     workers: int | None = None,
+    progress: bool = False,
 ) -> None:
     """Copy a recording without loss into a new zarr store.
 
@@ -80,6 +84,8 @@ def ingest(
         Reading options, as for `open`. They cannot go with a recording that is already open.
     workers : int, default None
         The number of threads. None uses one for each core.
+    progress : bool, default False
+        Whether to show a progress bar on standard error.
 
     Raises
     ------
@@ -95,7 +101,9 @@ def ingest(
     >>> gpuvitals.open("bed.zarr").duration_s
     20.0
     """
-    _ingest.ingest(open_inputs(recording, radar=radar, read=read)[0], store, workers=workers)
+    (opened,) = open_inputs(recording, radar=radar, read=read)
+    with progress_line(opened.name, is_shown=progress) as show:
+        _ingest.ingest(opened, store, workers=workers, progress=show)
 
 
 def process(
@@ -105,7 +113,7 @@ def process(
     read: Mapping[str, object] | None = None,
     out: AnyPath | None = None,
     report: bool = True,
-    method: str | None = None,
+    method: str | Callable[..., Any] | None = None,
     select: str | None = None,
     window_s: float = Settings.window_s,
     hop_s: float = Settings.hop_s,
@@ -125,6 +133,7 @@ def process(
     backend: str = "auto",
     workers: int | None = None,
     client: Any = None,
+    progress: bool = False,
 ) -> Results:
     """Find breathing rates, heart rates and beat times in one recording or in many.
 
@@ -142,9 +151,12 @@ def process(
         With None, the results stay in memory.
     report : bool, default True
         Whether to write report.html into `out`.
-    method : {"fused", "ssm", "fft", "zero-crossing"}, default None
+    method : {"fused", "ssm", "fft", "zero-crossing"} or function, default None
         How the rates are estimated. None takes the preset's method: "fused", or "zero-crossing" for "choi". The
-        three published methods ("ssm" is the state-space method) follow one subject and find no beats.
+        three published methods ("ssm" is the state-space method) follow one subject and find no beats. A function
+        `estimate(windows, sample_rate_hz, band_hz)` takes the place of their last step. It gets band-passed
+        displacement in millimetres as (window, sample), and the band as (lowest, highest). It returns a rate in hertz,
+        or NaN, for each window. It is called for both bands and for each block, from several threads at once.
     select : str, default None
         How range bins are chosen: "mpc" (magnitude-phase coherency), "magnitude", "phase-variance",
         "amplitude-variance", "integrate", or with a published method also "peak". With None, "fused" uses its own
@@ -190,6 +202,8 @@ def process(
         The number of local threads. None uses one for each core.
     client : dask.distributed.Client, default None
         A cluster that does the work in place of the local threads. Its workers must reach the same paths.
+    progress : bool, default False
+        Whether to show a progress bar on standard error.
 
     Returns
     -------
@@ -222,8 +236,10 @@ def process(
     >>> results.rates["time_s"].round().tolist()
     [9.0, 10.0, 11.0]
     """
+    estimator = OwnEstimator(method) if callable(method) else None
     settings = Settings(
-        method=method or "",
+        method=estimator.name if estimator else str(method or ""),
+        estimator=estimator,
         select=select,
         window_s=window_s,
         hop_s=hop_s,
@@ -241,6 +257,8 @@ def process(
         cardiac=cardiac,
     )
     execution = Execution(backend=backend, block_s=block_s, executor=Executor(workers, client))
-    inputs = [recording] if isinstance(recording, str) or not isinstance(recording, Iterable) else list(recording)
+    is_one = isinstance(recording, str) or not isinstance(recording, Iterable) or getattr(recording, "ndim", 1) > 1
+    inputs: list[Any] = [recording] if is_one else list(recording)  # type: ignore[arg-type]
     study_entries = entries(inputs, None if radar is None else local_path(radar), checked_options(read))
-    return run(study_entries, settings, execution, out, report=report)[0]
+    with progress_line(counted(len(study_entries), "recording"), is_shown=progress) as show:
+        return run(study_entries, settings, execution, out, report=report, progress=show)[0]

@@ -7,15 +7,18 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 from gpuvitals.core._errors import InputError
+from gpuvitals.core._settings import checked_span
+from gpuvitals.core._wording import listed, suggestion
 from gpuvitals.io._study import Entry
 from gpuvitals.io.output._results_folder import EVENTS, REPORT, OutputFolder, writing_to
 from gpuvitals.io.text._table import name_key
 from gpuvitals.results import _tables
-from gpuvitals.results._plain import Dataset, from_xarray
+from gpuvitals.results._plain import Dataset, from_xarray, span_s
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+    from matplotlib.figure import Figure
 
     from gpuvitals.validate.agreement._compare import Comparison
 
@@ -42,7 +45,7 @@ class StoredDatasets(Mapping[str, "xr.Dataset"]):
 
 
 class Results:
-    """The rates, beats, events and waveforms that `process` found. It is not made directly.
+    """The rates, beats, events and waveforms that `process` found, or `open_results` read. It is not made directly.
 
     Attributes
     ----------
@@ -81,6 +84,11 @@ class Results:
     def __repr__(self) -> str:
         shown = ["recording", "subject", "range_m", "breathing_per_min", "heart_bpm"]
         return f"<gpuvitals.Results>\n{self.summary[shown].to_string(index=False, max_rows=20)}"
+
+    def _repr_html_(self) -> str:
+        from gpuvitals.report._notebook import results_html
+
+        return results_html(self._summary()[1])
 
     @property
     def datasets(self) -> Mapping[str, "xr.Dataset"]:
@@ -229,6 +237,61 @@ class Results:
 
     def _summary(self) -> tuple[list[str], _tables.Rows]:
         return _tables.study_rows((entry.name, self._rows[entry.name], entry.columns) for entry in self._entries)
+
+    def plot(
+        self,
+        start_s: float | None = None,
+        stop_s: float | None = None,
+        *,
+        recording: str | None = None,
+        subject: int = 0,
+    ) -> "Figure":
+        """Draw one subject's waveforms, states, rates and qualities over time, as the report does.
+
+        Parameters
+        ----------
+        start_s, stop_s : float, default None
+            The time to show, in seconds. None stands for the recording's own start or end.
+        recording : str, default None
+            The recording's name, which is needed if there are several.
+        subject : int, default 0
+            The subject's number.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A notebook shows it, and its `savefig` writes a file. It does not belong to pyplot.
+
+        Raises
+        ------
+        InputError
+            If there is no such recording or subject, or if the time reaches outside the recording.
+
+        Examples
+        --------
+        >>> import gpuvitals
+        >>> from gpuvitals import simulate
+        >>> truth = simulate.write(simulate.Scene(duration_s=20), "bed/capture.bin")
+        >>> results = gpuvitals.process("bed/capture.bin")
+        >>> results.plot(start_s=5, stop_s=15).savefig("detail.png")
+        """
+        from gpuvitals.report._notebook import subject_figure
+
+        if recording is None and len(self._datasets) > 1:
+            raise InputError(
+                f"These results hold several recordings. Give one as recording: {listed(self._datasets, 5)}."
+            )
+        if recording is not None and recording not in self._datasets:
+            raise InputError(
+                f"These results have no recording {recording!r}. {suggestion(str(recording), self._datasets)}"
+            )
+        dataset = self.dataset if recording is None else self._datasets[recording]
+        name, subjects = dataset.attrs["recording"], dataset["subject"].values.tolist()
+        if subject not in subjects:
+            raise InputError(f"{name} has no subject {subject!r}. Choose from: {listed(map(str, subjects))}.")
+        frame_s = 1 / dataset.attrs["radar"]["frame_rate_hz"]
+        shown_s = checked_span(name, start_s, stop_s, span_s(dataset.attrs), frame_s)
+        return subject_figure(dataset, subjects.index(subject), *shown_s)
 
     def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> None:
         """Write rates.csv, summary.csv, beats.csv, events.csv, results.zarr and report.html into a folder.

@@ -78,6 +78,10 @@ def process(
     out: Annotated[str, typer.Option(metavar="DIR", help="The folder or URL for the results. A rerun resumes.")],
     radar: Radar = None,
     read: Read = None,
+    start: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Begin here. Times stay those of the whole recording.")
+    ] = None,
+    stop: Annotated[float | None, typer.Option(metavar="SECONDS", help="End here.")] = None,
     method: Annotated[
         str | None,
         typer.Option(metavar="fused|ssm|fft|zero-crossing", help="How rates are estimated.  [default: fused]"),
@@ -158,6 +162,7 @@ def process(
         settings,
         radar=radar,
         read=read,
+        part_s=(start, stop),
         backend=backend,
         block_s=block,
         workers=workers,

@@ -11,13 +11,9 @@ def export(
     out: Annotated[str, typer.Option(metavar="DIR", help="Where the files go. Nothing there is replaced.")],
 ) -> None:
     """Write waveforms, rates and events as EDF+ or BIDS."""
-    from gpuvitals.api._results import StoredDatasets
+    from gpuvitals.api._open_results import open_results
     from gpuvitals.core._wording import counted
-    from gpuvitals.io.files._storage_path import storage_path
-    from gpuvitals.io.output._results_folder import OutputFolder
-    from gpuvitals.results.export import _export
 
-    folder = OutputFolder(storage_path(results))
-    datasets = StoredDatasets(folder, _export.stored_names(folder.root))
-    _export.export(datasets, out, file_format)
-    print(f"Exported {counted(len(datasets), 'recording')} to {out}")
+    found = open_results(results)
+    found.export(out, format=file_format)  # type: ignore[arg-type]
+    print(f"Exported {counted(len(found.datasets), 'recording')} to {out}")

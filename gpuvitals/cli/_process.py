@@ -1,6 +1,7 @@
 """Runs the command `process`, and prints its warnings and summary."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 from rich import box
@@ -9,7 +10,7 @@ from rich.table import Table
 from gpuvitals.api._run import run
 from gpuvitals.cli._terminal import console, print_stderr, progress_bar
 from gpuvitals.cluster._executor import Executor, connected
-from gpuvitals.core._settings import Settings
+from gpuvitals.core._settings import Settings, checked_span
 from gpuvitals.core._wording import counted
 from gpuvitals.io._study import entries
 from gpuvitals.io.description._read_options import parsed_options
@@ -31,6 +32,7 @@ def run_process(
     *,
     radar: Path | None = None,
     read: list[str] | None = None,
+    part_s: tuple[float | None, float | None] = (None, None),
     backend: str = "auto",
     block_s: float | None = None,
     workers: int | None = None,
@@ -42,7 +44,10 @@ def run_process(
     check_names(settings)
     Execution(backend=backend, block_s=block_s, executor=Executor(workers))
     check_output(out)
-    todo = entries(inputs, radar and local_path(radar), parsed_options(read))
+    checked_span("any recording", *part_s, (0, math.inf))
+    todo = [
+        replace(entry, part_s=part_s) for entry in entries(inputs, radar and local_path(radar), parsed_options(read))
+    ]
     label = todo[0].name if len(todo) == 1 else counted(len(todo), "recording")
     with progress_bar(label) as progress, connected(scheduler, workers, check=False) as client:
         execution = Execution(backend=backend, block_s=block_s, executor=Executor(workers, client))

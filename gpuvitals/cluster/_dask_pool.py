@@ -6,19 +6,22 @@ does, and it blames a worker's death on the tasks that were only queued there to
 
 import asyncio
 import contextlib
+import io
+import pickle
 import time
 import uuid
 from collections.abc import Coroutine, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
 
+import cloudpickle  # type: ignore[import-untyped]
 from distributed import KilledWorker
-from distributed.protocol.pickle import dumps
 
 from gpuvitals.cluster import _task
 from gpuvitals.cluster._pool import Advanced, Ended, Joined, Left, Pool, Raised, Refused, Task
 from gpuvitals.cluster._versions import check_cluster, mismatches
 from gpuvitals.core._errors import InputError
+from gpuvitals.core._sent_once import SentOnce
 
 _ALL_TOPIC = "all"
 """The scheduler announces here that a worker has come or gone, which costs it less than being asked all the time."""
@@ -29,8 +32,22 @@ _SETTLE_S = 0.1
 _MAX_PLACEHOLDERS = 100
 
 
+class _TaskPickler(cloudpickle.Pickler):
+    """It leaves out the large values, and lists them."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.left_out: dict[str, SentOnce] = {}
+
+    def reducer_override(self, value: object) -> Any:
+        if isinstance(value, SentOnce):
+            self.left_out[value.token] = value
+            return _task.sent_once, (value.token,)
+        return super().reducer_override(value)
+
+
 class DaskPool(Pool):
-    """The caller's thread never waits for the network: all that does runs in the client's event loop."""
+    """The caller's thread waits for the network only to send a large value. The rest runs in the client's loop."""
 
     # These are judgements, from the few milliseconds that a task costs the scheduler.
     min_task_s, long_task_s = 0.5, 60.0
@@ -41,6 +58,7 @@ class DaskPool(Pool):
         self._topic = f"gpuvitals-{uuid.uuid4().hex}"
         self._waiters: dict[str, Any] = {}
         self._placeholders: list[Any] = []
+        self._sent: dict[str, Any] = {}
         try:
             self.allowed_deaths, workers = check_cluster(client, only)
         except OSError as error:
@@ -54,14 +72,34 @@ class DaskPool(Pool):
         self._watcher = self._in_loop(self._watch_workers())
 
     def submit(self, key: str, worker: str, task: Task, inputs: Sequence[Any] = ()) -> None:
-        arguments = key, dumps(task), self._topic, self.report_every_s, *inputs
+        pickler = _TaskPickler(call := io.BytesIO())
+        pickler.dump(task)
         try:
+            sent = {token: self._on_cluster(large, worker) for token, large in pickler.left_out.items()}
+            arguments = key, call.getvalue(), self._topic, self.report_every_s, sent, *inputs
             future = self._client.submit(_task.run_on_dask, *arguments, key=key, workers=[worker])
         except Exception as error:
             if self._client.status == "running":
                 raise
             raise _lost(error) from error
-        self._waiters[key] = future, self._in_loop(self._wait_for(key, worker, future))
+        self._waiters[key] = future, self._in_loop(self._wait_for(key, worker, future, has_sent=bool(sent)))
+
+    def _on_cluster(self, large: SentOnce, worker: str) -> Any:
+        """Workers copy the value from each other. It is sent again only if all that held it have died."""
+        if large.token not in self._sent or self._sent[large.token].status != "finished":
+            try:
+                cloudpickle.dumps(large.value, buffer_callback=lambda buffer: None)
+            except (TypeError, pickle.PicklingError) as error:
+                raise InputError(
+                    f"The array cannot be sent to the cluster ({error}). Give from_array the h5py or zarr array "
+                    "itself, or ingest the recording first."
+                ) from None
+            try:
+                self._sent[large.token] = self._client.scatter(_task.Kept(large.value), workers=[worker], hash=False)
+            except (OSError, TimeoutError):
+                # The worker has just gone, which its task will find out.
+                return None
+        return self._sent[large.token]
 
     def ask_to_yield(self, workers_by_key: dict[str, str]) -> None:
         async def ask() -> None:
@@ -87,6 +125,7 @@ class DaskPool(Pool):
     def close(self) -> None:
         self._watcher.cancel()
         self._placeholders.clear()
+        self._sent.clear()
         for key in list(self._waiters):
             self.cancel(key)
         if self._client.status == "running":
@@ -103,7 +142,7 @@ class DaskPool(Pool):
         if isinstance(event[1], dict) and event[1].get("action") in ("add-worker", "remove-worker"):
             self._has_changed.set()
 
-    async def _wait_for(self, key: str, worker: str, future: Any) -> None:
+    async def _wait_for(self, key: str, worker: str, future: Any, *, has_sent: bool) -> None:
         try:
             await future.exception()
             if future.type is _task.Kept:
@@ -116,7 +155,12 @@ class DaskPool(Pool):
         except KilledWorker:
             self._forget(worker)
         except (OSError, CancelledError, asyncio.CancelledError) as error:
-            self._events.put(Raised(key, _lost(error)))
+            if has_sent and key in self._waiters and self._client.status == "running":
+                # Dask cancels a task when the last copy of its input is lost with a worker.
+                self._forget(worker)
+                self._has_changed.set()
+            else:
+                self._events.put(Raised(key, _lost(error)))
         except Exception as error:
             self._events.put(Raised(key, error))
         finally:

@@ -5,6 +5,7 @@ Dask's scheduler imports this module to unpickle a task, so it must stay quick t
 
 import pickle
 import sys
+import threading
 import time
 import uuid
 from collections.abc import Callable
@@ -12,8 +13,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from gpuvitals._version import __version__
+from gpuvitals.core._sent_once import SentOnce
 
 _asked_to_yield: set[str] = set()
+_running = threading.local()
 
 
 class Cancelled(BaseException):
@@ -54,7 +57,7 @@ def new_key() -> str:
     return f"gpuvitals-{uuid.uuid4().hex}"
 
 
-def run_on_dask(key: str, call: bytes, topic: str, report_every_s: float, *inputs: Kept) -> Any:
+def run_on_dask(key: str, call: bytes, topic: str, report_every_s: float, sent: dict[str, Kept], *inputs: Kept) -> Any:
     """Run a pickled task. The scheduler sees only bytes, and so need not import what the task does."""
     from distributed import get_worker
 
@@ -71,11 +74,18 @@ def run_on_dask(key: str, call: bytes, topic: str, report_every_s: float, *input
 
     context = Context(worker.state.nthreads, advance, lambda: key in _asked_to_yield)
     try:
+        _running.sent = sent
         return pickle.loads(call)(context, *(kept.value for kept in inputs))
     except Cancelled:
         return None
     finally:
+        _running.sent = None
         _asked_to_yield.discard(key)
+
+
+def sent_once(token: str) -> SentOnce:
+    """Stand in for a large value while a task is unpickled."""
+    return SentOnce(_running.sent[token].value, token)
 
 
 def ask_to_yield(keys: list[str], dask_worker: Any) -> None:

@@ -322,5 +322,36 @@ class Cw(_RadarBase):
     carrier_hz: float
 
 
-Radar = Fmcw | Sfcw | Uwb | Cw
-KINDS: dict[str, type[Radar]] = {radar.kind: radar for radar in (Fmcw, Sfcw, Uwb, Cw)}
+@dataclass(frozen=True, kw_only=True)
+class Displacement(_RadarBase):
+    """A radar whose firmware has demodulated the echo, and gives the chest's displacement in mm for each frame.
+
+    `Recording.radar` gives it, and its attributes are the keys of radar.toml.
+
+    Attributes
+    ----------
+    kind : str
+        Always "displacement".
+    frame_rate_hz : float
+        The rate of frames, in hertz.
+    carrier_hz : float, default 6e9
+        The displacement becomes the phase of an echo at this frequency, in hertz. The default follows steps of up to
+        12 mm a frame. The radar's own frequency tells a lost phase better from breathing.
+    antennas, transmitters : None, default None
+        They have no effect, since there is only one channel.
+
+    Examples
+    --------
+    >>> import gpuvitals
+    >>> radar = gpuvitals.from_array([0.0, 0.1, 0.2], {"kind": "displacement", "frame_rate_hz": 20}).radar
+    >>> radar.kind, radar.frame_rate_hz
+    ('displacement', 20.0)
+    """
+
+    kind: ClassVar[str] = "displacement"
+
+    carrier_hz: float = 6e9
+
+
+Radar = Fmcw | Sfcw | Uwb | Cw | Displacement
+KINDS: dict[str, type[Radar]] = {radar.kind: radar for radar in (Fmcw, Sfcw, Uwb, Cw, Displacement)}

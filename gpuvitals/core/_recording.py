@@ -1,15 +1,18 @@
 """An open recording, and the interface through which each file format supplies its frames."""
 
 import functools
+import html
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from gpuvitals.core._errors import InputError
 from gpuvitals.core._packing import Packing
 from gpuvitals.core._radar import Radar
+from gpuvitals.core._settings import checked_span
 
 
 class Frames(NamedTuple):
@@ -57,15 +60,41 @@ class Source(Protocol):
         ...
 
 
+@dataclass(frozen=True)
+class _CroppedSource:
+    source: Source
+    first: int
+    frames: int
+
+    @property
+    def packing(self) -> Packing:
+        return self.source.packing
+
+    @property
+    def chirps(self) -> int:
+        return self.source.chirps
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.source.dtype
+
+    @property
+    def reads_in_place(self) -> bool:
+        return getattr(self.source, "reads_in_place", False)
+
+    def read(self, start: int, stop: int, **allocate: Allocate) -> Frames:
+        return self.source.read(self.first + start, self.first + stop, **allocate)
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """A radar's description and its samples, which are read on demand. It is made by `gpuvitals.open`.
+    """A radar's description and its samples, which are read on demand. It is made by `open` or `from_array`.
 
     Attributes
     ----------
     name : str
         The recording's name, which comes from the name of its file.
-    radar : Fmcw, Sfcw, Uwb or Cw
+    radar : Fmcw, Sfcw, Uwb, Cw or Displacement
         The radar's description. `help(recording.radar)` explains its attributes.
     shape : (int, int, int, int)
         The number of frames, of chirps in a frame, of channels, and of samples in a chirp.
@@ -73,6 +102,7 @@ class Recording:
         The length of the recording in seconds.
     start_time : datetime.datetime or None
         The time of the first frame, or None if the file does not give it. It has a time zone only if the file has one.
+        A crop keeps that of the whole recording.
     warnings : tuple of str
         A sentence for each doubt that came up while the file was opened.
 
@@ -96,7 +126,27 @@ class Recording:
     warnings: tuple[str, ...] = ()
     start_time: datetime | None = None
     _path: str = field(default="", repr=False)
-    """This is the path or URL from which the recording was opened."""
+    """This is the path or URL from which the recording was opened. It is empty for a caller's own array."""
+    _start_s: float = field(default=0.0, repr=False)
+    """A crop begins this long after the first frame of the whole recording."""
+
+    def _repr_html_(self) -> str:
+        start_s, stop_s = self._span_s
+        facts = {
+            "Radar": f"{self.radar.kind}, {self.radar.frame_rate_hz:.5g} frames a second",
+            "Frames, chirps, channels, samples": ", ".join(map(str, self.shape)),
+            "Time": f"{start_s:.10g} to {stop_s:.10g} s" + (f" from {self.start_time}" if self.start_time else ""),
+            "Format": self._format,
+            "Assumed": " ".join(self._assumptions),
+            "Warnings": " ".join(self.warnings),
+        }
+        cells = ((label, html.escape(text)) for label, text in facts.items() if text)
+        rows = "".join(f'<tr><th>{label}</th><td style="text-align:left">{text}</td></tr>' for label, text in cells)
+        return f"<p><b>Recording</b> {html.escape(self.name)}</p><table>{rows}</table>"
+
+    @property
+    def _span_s(self) -> tuple[float, float]:
+        return self._start_s, self._start_s + self.duration_s
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
@@ -158,6 +208,45 @@ class Recording:
         """Return the source's `read`, which fills the buffers of `allocate` if the format allows that."""
         read: Callable[..., Frames] = self._source.read
         return functools.partial(read, allocate=allocate) if getattr(self._source, "reads_in_place", False) else read
+
+    def crop(self, start_s: float | None = None, stop_s: float | None = None) -> "Recording":
+        """Return a part of the recording, of which alone the samples will be read.
+
+        Times stay those of the whole recording: in results, in the stages, and in a further crop.
+
+        Parameters
+        ----------
+        start_s : float, default None
+            The start of the part in seconds, which is rounded to a frame. None keeps the start.
+        stop_s : float, default None
+            The end of the part in seconds. The frame at this time is left out. None keeps the end.
+
+        Returns
+        -------
+        Recording
+            The part. Its `shape`, `duration_s` and `read` count its own frames.
+
+        Raises
+        ------
+        InputError
+            If the part reaches outside the recording, or holds no frame.
+
+        Examples
+        --------
+        >>> import gpuvitals
+        >>> from gpuvitals import simulate
+        >>> truth = simulate.write(simulate.Scene(duration_s=60), "bed/capture.bin")
+        >>> part = gpuvitals.open("bed/capture.bin").crop(30, 47)
+        >>> gpuvitals.process(part).rates["time_s"].tolist()
+        [37.5, 38.5, 39.5]
+        """
+        rate_hz = self.radar.frame_rate_hz
+        span_s = checked_span(self.name, start_s, stop_s, self._span_s, tolerance_s=1 / rate_hz)
+        first, stop = (min(round((time_s - self._start_s) * rate_hz), self._source.frames) for time_s in span_s)
+        if stop <= first:
+            raise InputError(f"{self.name} has no frame from {span_s[0]:g} to {span_s[1]:g} s. Choose a longer part.")
+        source = _CroppedSource(self._source, first, stop - first)
+        return replace(self, _source=source, _start_s=self._start_s + first / rate_hz)
 
     def read(self, start: int = 0, stop: int | None = None) -> np.ndarray:
         """Read and decode the frames that the slice `start:stop` would pick.

@@ -2,10 +2,10 @@
 
 import difflib
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gpuvitals.core._errors import InputError
 
@@ -14,7 +14,7 @@ SHORTEST_WINDOW_S = 5.0
 _MAX_WINDOW_S = 600.0
 _MIN_HOP_S = 0.1
 _MAX_RANGE_M = 1e4
-_RATE_LIMITS_PER_MIN = (2.0, 600.0)
+_MIN_RATE_PER_MIN, _MAX_RATE_PER_MIN = 2.0, 600.0
 _MIN_BAND_RATIO = 1.2
 _MAX_PADDING = 8
 _PER_MINUTE = "per minute (1 Hz is 60)"
@@ -65,6 +65,8 @@ class Settings:
     padding: int = 1
     iq_correction: bool = True
     cardiac: bool = False
+    estimator: Callable[..., Any] | None = None
+    """This is the user's own function, of which `method` is then only the name."""
 
     def __post_init__(self) -> None:
         window_s = in_range("The window", self.window_s, SHORTEST_WINDOW_S, _MAX_WINDOW_S, "s")
@@ -80,8 +82,8 @@ class Settings:
             "cardiac": bool(self.cardiac),
             "window_s": window_s,
             "hop_s": in_range("The hop", self.hop_s, _MIN_HOP_S, window_s, "s, the window's length"),
-            "breathing_band_per_min": _checked_band("breathing", breathing),
-            "heart_band_bpm": _checked_band("heart", heart),
+            "breathing_band_per_min": checked_band("breathing band", breathing),
+            "heart_band_bpm": checked_band("heart band", heart),
             "min_range_m": in_range("The least range", self.min_range_m, 0, _MAX_RANGE_M, "m"),
         }
         if self.max_range_m is not None:
@@ -105,8 +107,25 @@ def in_range(what: str, value: object, lowest: float, highest: float, unit: str)
     """Return `value` as a float, or raise InputError if it is not a number within the limits."""
     if isinstance(value, bool) or not isinstance(value, Real) or not lowest <= float(value) <= highest:
         span = f"at least {lowest:g}" if math.isinf(highest) else f"from {lowest:g} to {highest:g}"
+        span = "a number, in" if math.isinf(lowest) else span
         raise InputError(f"{what} must be {span} {unit}".rstrip() + f", not {value!r}.")
     return float(value)
+
+
+def checked_span(name: str, start_s: object, stop_s: object, whole_s: Limits, tolerance_s: float = 0.0) -> Limits:
+    """Return a part of the time `whole_s`, whose ends stand in for None. It may overshoot them by `tolerance_s`."""
+    first_s, last_s = (
+        otherwise if given is None else in_range(f"The {what}", given, -math.inf, math.inf, "s")
+        for what, given, otherwise in zip(("start", "stop"), (start_s, stop_s), whole_s, strict=True)
+    )
+    if min(first_s, last_s) < whole_s[0] - tolerance_s or max(first_s, last_s) > whole_s[1] + tolerance_s:
+        raise InputError(
+            f"The part from {first_s:.10g} to {last_s:.10g} s reaches outside {name}, which runs from "
+            f"{whole_s[0]:.10g} to {whole_s[1]:.10g} s."
+        )
+    if last_s <= first_s:
+        raise InputError(f"The start, {first_s:.10g} s, must come before the stop, {last_s:.10g} s.")
+    return max(first_s, whole_s[0]), min(last_s, whole_s[1])
 
 
 def one_of(what: str, value: object, choices: Iterable[str]) -> str:
@@ -119,12 +138,12 @@ def one_of(what: str, value: object, choices: Iterable[str]) -> str:
     return str(value)
 
 
-def _checked_band(name: str, limits: tuple[float, float]) -> tuple[float, float]:
+def checked_band(name: str, limits: Limits, highest: float = _MAX_RATE_PER_MIN) -> Limits:
     try:
         low, high = limits
     except (TypeError, ValueError):
-        raise InputError(f"The {name} band must be two rates per minute, not {limits!r}.") from None
-    low, high = (in_range(f"A limit of the {name} band", x, *_RATE_LIMITS_PER_MIN, _PER_MINUTE) for x in (low, high))
+        raise InputError(f"The {name} must be two rates per minute, not {limits!r}.") from None
+    low, high = (in_range(f"A limit of the {name}", x, _MIN_RATE_PER_MIN, highest, _PER_MINUTE) for x in (low, high))
     if high < _MIN_BAND_RATIO * low:
-        raise InputError(f"The {name} band {low:g} to {high:g} is too narrow: it must end 20% or more above its start.")
+        raise InputError(f"The {name} {low:g} to {high:g} is too narrow: it must end 20% or more above its start.")
     return low, high

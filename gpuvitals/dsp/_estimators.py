@@ -26,12 +26,21 @@ def _state_space(kernels: Kernels, series: DeviceArray, band: Band) -> np.ndarra
     """Return the frequency of the state-space mode that has the most energy within the band."""
     poles, amplitudes, _ = kernels.state_space(series, _MODEL_ORDER)
     rate_hz = np.angle(poles) * band.sample_rate_hz / (2 * np.pi)
-    decay = np.log(np.maximum(poles.real**2 + poles.imag**2, 1e-30))
-    decay[decay == 0] = 1e-30
-    energy = np.abs(amplitudes) ** 2 * np.expm1(decay * series.shape[1]) / np.expm1(decay)
+    energy = np.abs(amplitudes) ** 2 * summed_decay(log_power(poles), series.shape[1])
     energy[(rate_hz < band.low_hz) | (rate_hz > band.high_hz)] = 0
     best = np.take_along_axis(rate_hz, energy.argmax(axis=1)[:, None], axis=1)[:, 0]
     return np.where(energy.max(axis=1) > 0, best, np.nan)
+
+
+def log_power(poles: np.ndarray) -> np.ndarray:
+    """Return the logarithm of the factor by which each mode's power changes from one sample to the next."""
+    return np.log(np.maximum(poles.real**2 + poles.imag**2, 1e-30))
+
+
+def summed_decay(log_factor: np.ndarray, samples: int) -> np.ndarray:
+    """Return the energy of modes that begin with a power of 1, which is a geometric sum."""
+    log_factor = np.where(log_factor == 0, 1e-30, log_factor)
+    return np.expm1(log_factor * samples) / np.expm1(log_factor)
 
 
 def _fourier(kernels: Kernels, series: DeviceArray, band: Band) -> np.ndarray:

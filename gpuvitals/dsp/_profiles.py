@@ -65,7 +65,10 @@ def write_profiles(
 
 
 def _transform(ranging: Ranging, kernels: Kernels, words: np.ndarray, profiles: DeviceArray, at: int) -> None:
-    if words.dtype != np.int16:
+    if ranging.is_displacement:
+        mm = np.where(np.isfinite(words), words, 0).mean(axis=1, keepdims=True, dtype=np.float64)
+        words = np.exp(1j * mm / ranging.mm_per_rad).astype(np.complex64).view(np.float32)
+    elif words.dtype != np.int16:
         words = words.astype(np.float32, copy=False)
     packing, transform = ranging.packing, ranging.transform
     if isinstance(transform, RangeFft):

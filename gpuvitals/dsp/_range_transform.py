@@ -6,7 +6,7 @@ import numpy as np
 
 from gpuvitals.core._errors import InputError
 from gpuvitals.core._packing import Packing
-from gpuvitals.core._radar import LIGHT_SPEED_M_PER_S, Cw, Fmcw, Radar, Sfcw, Uwb
+from gpuvitals.core._radar import LIGHT_SPEED_M_PER_S, Cw, Displacement, Fmcw, Radar, Sfcw, Uwb
 from gpuvitals.dsp._bands import low_pass
 from gpuvitals.dsp._sfcw import Steps, steps_of
 from gpuvitals.kernels._interface import RangeFft, RangeFilter
@@ -18,6 +18,7 @@ The value is a judgement that gives up the farthest ranges to avoid both.
 """
 _RF_CYCLES_PER_BIN = 2.5
 """A bin made from RF samples spans this many carrier cycles, a judgement between image rejection and resolution."""
+_ONE_BIN = RangeFilter(np.ones(1), 1, np.ones(1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,8 @@ class Ranging:
     carrier_hz: float
     steps: Steps | None = None
     """Only an SFCW radar has this. Its samples are first made into whole sweeps, which `packing` then describes."""
+    is_displacement: bool = False
+    """If this is true, the samples are millimetres. They are first made into echoes, which `packing` then describes."""
 
     @property
     def mm_per_rad(self) -> float:
@@ -52,7 +55,10 @@ def ranging(radar: Radar, packing: Packing, padding: int = 1) -> Ranging:
         case Uwb():
             return _baseband_bins(radar, packing)
         case Cw():
-            return Ranging(packing, RangeFilter(np.ones(1), 1, np.ones(1)), np.full(1, np.nan), radar.carrier_hz)
+            return Ranging(packing, _ONE_BIN, np.full(1, np.nan), radar.carrier_hz)
+        case Displacement():
+            echoes = Packing.plain(1, 1, is_complex=True)
+            return Ranging(echoes, _ONE_BIN, np.full(1, np.nan), radar.carrier_hz, is_displacement=True)
 
 
 def _beat_spectrum(radar: Fmcw, packing: Packing, padding: int) -> Ranging:

@@ -53,7 +53,7 @@ def health(recording: Recording, geometry: dict[str, float]) -> dict[str, Any]:
     if dead and lost < examined:
         problems.append(f"These channels, counted from 0, carry no signal: {listed(map(str, dead))}.")
     # The phase can be followed only while the chest moves less than a quarter of a wavelength between frames.
-    wavelength_m = geometry["wavelength_m"]
+    wavelength_m = geometry.get("wavelength_m", math.inf)
     rate_hz, needed_hz = recording.radar.frame_rate_hz, 4 * _PEAK_CHEST_SPEED_M_PER_S / wavelength_m
     if rate_hz < needed_hz:
         problems.append(

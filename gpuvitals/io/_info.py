@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from gpuvitals.core._radar import LIGHT_SPEED_M_PER_S, Fmcw, Sfcw, Uwb
+from gpuvitals.core._radar import LIGHT_SPEED_M_PER_S, Displacement, Fmcw, Sfcw, Uwb
 from gpuvitals.core._recording import Recording
 from gpuvitals.io._health import health
 
@@ -47,6 +47,8 @@ def _geometry(recording: Recording) -> dict[str, float]:
             "min_range_m": 0.0,
             "max_range_m": radar._span_m,
         }
+    if isinstance(radar, Displacement):
+        return {}
     geometry = {"wavelength_m": LIGHT_SPEED_M_PER_S / radar.carrier_hz}
     if isinstance(radar, Uwb):
         # A pulse's resolution depends on its length, which the description does not give.

@@ -48,22 +48,28 @@ def open_recording(
         recording = reader(location.path, given, options)
     else:
         recording = open_store(location, given, options)
-    check_duration(location.name, recording.duration_s)
-    antennas, channels = recording.radar.antennas, recording.shape[2]
-    if antennas is not None and len(antennas) != channels:
-        raise InputError(
-            f"The description places {len(antennas)} antennas, but the number of channels in {location.name} is "
-            f"{channels}. Give one position for each channel or none, and check the order of the axes."
-        )
+    recording = replace(recording, _path=location.address)
     if given and not given.ti and (own := _own_radar(location, reader or open_store, recording, options)):
         recording = replace(
             recording, warnings=(*recording.warnings, *disagreement_warnings(location.name, own, recording.radar))
+        )
+    return checked(location.name, recording, options)
+
+
+def checked(name: str, recording: Recording, options: Options) -> Recording:
+    """Apply the checks that every recording passes, whatever its format."""
+    check_duration(name, recording.duration_s)
+    antennas, channels = recording.radar.antennas, recording.shape[2]
+    if antennas is not None and len(antennas) != channels:
+        raise InputError(
+            f"The description places {len(antennas)} antennas, but the number of channels in {name} is "
+            f"{channels}. Give one position for each channel or none, and check the order of the axes."
         )
     if isinstance(recording._source, ArraySource):
         # An array that cannot be unpacked is refused now, not in the middle of a run.
         recording._source.read(0, 1)
         recording = apply_iq_order(recording, options)
-    return replace(recording, _path=location.address)
+    return recording
 
 
 def check_inputs(inputs: Sequence[object], *, is_described: bool) -> None:
@@ -73,7 +79,9 @@ def check_inputs(inputs: Sequence[object], *, is_described: bool) -> None:
     """
     for one in inputs:
         if not isinstance(one, Recording | str | os.PathLike):
-            raise InputError(f"A recording must be a path or come from gpuvitals.open, not be a {type(one).__name__}.")
+            raise InputError(
+                f"A recording must be a path, or come from gpuvitals.open or from_array, not be a {type(one).__name__}."
+            )
     if is_described and inputs and all(isinstance(one, Recording) for one in inputs):
         raise InputError("The recording is open already. Give radar and read to gpuvitals.open, or give a path here.")
 

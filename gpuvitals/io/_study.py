@@ -37,6 +37,8 @@ class Entry:
     columns: dict[str, str] = field(default_factory=dict)
     """These are the cells of the study table's row, as they were typed."""
     options: Options = field(default_factory=dict)
+    part_s: tuple[float | None, float | None] = (None, None)
+    """The recording is cropped to this start and stop."""
 
 
 def entries(inputs: Sequence[Input], radar: Path | None, options: Options | None = None) -> list[Entry]:

@@ -90,9 +90,10 @@ def start(job: Job, entry: Entry) -> Started | Outcome:
 def _open(entry: Entry) -> Recording:
     if entry.source is None:
         raise InputError("The study table's row has no path.")
-    if isinstance(entry.source, Recording):
-        return replace(entry.source, name=entry.name)
-    return replace(open_recording(entry.source, entry.radar, entry.options), name=entry.name)
+    source = entry.source
+    recording = source if isinstance(source, Recording) else open_recording(source, entry.radar, entry.options)
+    recording = replace(recording, name=entry.name)
+    return recording if entry.part_s == (None, None) else recording.crop(*entry.part_s)
 
 
 def cut(job: Job, started: Started, windows: range, threads: int) -> list[range]:

@@ -87,11 +87,11 @@ class Panel:
 
 def stack(panels: Sequence[Panel]) -> tuple[Figure, list[Axes]]:
     """Make a figure of panels, one under another. Neighbours that share a time axis label it once."""
-    from matplotlib.figure import Figure
+    from gpuvitals.report._figure import NotebookFigure
 
     labelled = [panel.time != below.time for panel, below in pairwise(panels)] + [True]
     height_in = sum(_TITLE_IN + panel.height_in for panel in panels) + _TIME_AXIS_IN * sum(labelled)
-    figure = Figure(figsize=(_WIDTH_IN, height_in))
+    figure = NotebookFigure(figsize=(_WIDTH_IN, height_in))
     stacked = []
     bottom_in = height_in
     for letter, panel, has_label in zip("abcdefgh", panels, labelled, strict=False):
@@ -109,10 +109,10 @@ def stack(panels: Sequence[Panel]) -> tuple[Figure, list[Axes]]:
 
 def side_by_side(panels: Sequence[tuple[str, str, str]], height_in: float) -> tuple[Figure, list[Axes]]:
     """Make a figure of panels in one row. Each panel is given as its title, its x label and its y label."""
-    from matplotlib.figure import Figure
+    from gpuvitals.report._figure import NotebookFigure
 
     total_in = _TITLE_IN + height_in + _TIME_AXIS_IN
-    figure = Figure(figsize=(_WIDTH_IN, total_in))
+    figure = NotebookFigure(figsize=(_WIDTH_IN, total_in))
     pitch_in = (_WIDTH_IN - _LEFT_IN - _RIGHT_IN + _GAP_IN) / len(panels)
     row = []
     for index, (title, x_label, y_label) in enumerate(panels):

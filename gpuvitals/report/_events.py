@@ -9,6 +9,7 @@ import numpy as np
 from gpuvitals.report import _canvas, _tables
 from gpuvitals.report._canvas import STATE_COLOURS, Panel, Picture, TimeAxis
 from gpuvitals.results._events import apnea_figures, events_of, looks_for_apnea, present_s
+from gpuvitals.results._plain import span_s
 
 if TYPE_CHECKING:
     from gpuvitals.results._plain import Dataset
@@ -24,18 +25,22 @@ _OK_OPACITY = 0.18
 
 def events_picture(dataset: Dataset) -> Picture:
     subjects, duration_s = dataset["subject"].values.tolist(), dataset.attrs["duration_s"]
-    figure, (axes,) = _canvas.stack([Panel("Events", "", _ROW_IN * len(subjects), TimeAxis(0, duration_s))])
+    time = TimeAxis(*span_s(dataset.attrs))
+    figure, (axes,) = _canvas.stack([Panel("Events", "", _ROW_IN * len(subjects), time)])
     min_width_s, is_widened = _MIN_BAR_SHARE * duration_s, False
     shown: dict[str, None] = {}
     for row, subject in enumerate(subjects):
         events = events_of(dataset, subject)
-        axes.barh(row, duration_s, _STRIP_HEIGHT, color=STATE_COLOURS["ok"], alpha=_OK_OPACITY, linewidth=0)
+        axes.barh(
+            row, duration_s, _STRIP_HEIGHT, time.start_s, color=STATE_COLOURS["ok"], alpha=_OK_OPACITY, linewidth=0
+        )
         # Apneas are drawn last, so that a widened neighbour cannot cover them.
         for kind in (*_OTHER_KINDS, "apnea"):
             if not len(durations_s := events.durations_s(kind)):
                 continue
             width_s = np.maximum(durations_s, min_width_s)
-            left_s = np.clip(events.start_s[events.kind == kind] - (width_s - durations_s) / 2, 0, duration_s - width_s)
+            left_s = events.start_s[events.kind == kind] - (width_s - durations_s) / 2
+            left_s = np.clip(left_s, time.start_s, time.stop_s - width_s)
             height = _APNEA_HEIGHT if kind == "apnea" else _STRIP_HEIGHT
             axes.broken_barh(
                 list(zip(left_s, width_s, strict=True)),

@@ -14,6 +14,7 @@ from gpuvitals.report._rates import rates_picture
 from gpuvitals.report._tables import escape
 from gpuvitals.report._waveforms import cardiac_picture, waveform_picture
 from gpuvitals.results._events import has_events
+from gpuvitals.results._plain import span_s
 
 if TYPE_CHECKING:
     from gpuvitals.results._plain import Dataset
@@ -33,9 +34,11 @@ def _summary(name: str, dataset: Dataset) -> Iterator[str]:
     radar, settings, duration_s = (dataset.attrs[key] for key in ("radar", "settings", "duration_s"))
     window = _tables.duration(min(settings["window_s"], duration_s))
     windows = dataset.sizes["time_s"]
+    source = "displacement" if radar["kind"] == "displacement" else f"{radar['kind'].upper()} radar"
+    start_s = span_s(dataset.attrs)[0]
     facts = [
-        _tables.duration(duration_s),
-        f"{radar['kind'].upper()} radar at {radar['frame_rate_hz']:.5g} frames/s",
+        _tables.duration(duration_s) + (f" from {start_s:.10g} s on" if start_s else ""),
+        f"{source} at {radar['frame_rate_hz']:.5g} frames/s",
         f"{windows:,} windows of {window}" if windows > 1 else f"one window of {window}",
         f"method {settings['method']}" + (f", selection {settings['select']}" if settings["select"] else ""),
     ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -24,20 +25,18 @@ MIN_BREATHING_SPAN_PER_MIN = 6
 MIN_HEART_SPAN_BPM = 20
 
 
-def rates_picture(dataset: Dataset, row: int) -> Picture:
-    subject = dataset.isel(subject=row)
-    time_s, edges_s = subject["time_s"].values, _canvas.window_edges_s(dataset, "time_s")
-    time = TimeAxis.of_windows(edges_s)
-    lanes = {name: lane for name in STATE_COLOURS if (lane := subject["state"].values == name).any()}
-    figure, (states, breathing, heart, quality) = _canvas.stack(
-        [
-            Panel("State", "", 0.14 * len(lanes), time),
-            Panel("Breathing rate", "Breaths/min", 0.95, time),
-            Panel("Heart rate", "Beats/min", 0.95, time),
-            Panel("Quality", "0 to 1", 0.55, time),
-        ]
-    )
-    _draw_states(states, edges_s, lanes)
+def rate_panels(subject: Dataset, time: TimeAxis) -> list[Panel]:
+    return [
+        Panel("State", "", 0.14 * len(_lanes(subject)), time),
+        Panel("Breathing rate", "Breaths/min", 0.95, time),
+        Panel("Heart rate", "Beats/min", 0.95, time),
+        Panel("Quality", "0 to 1", 0.55, time),
+    ]
+
+
+def draw_rates(panels: Sequence[Axes], subject: Dataset) -> None:
+    (states, breathing, heart, quality), time_s = panels, subject["time_s"].values
+    _draw_states(states, _canvas.window_edges_s(subject, "time_s"), _lanes(subject))
     _draw_rate(breathing, time_s, subject["breathing_per_min"].values, BREATHING, min_span=MIN_BREATHING_SPAN_PER_MIN)
     _draw_rate(heart, time_s, subject["heart_bpm"].values, HEART, min_span=MIN_HEART_SPAN_BPM)
     draw_series(quality, time_s, subject["breathing_quality"].values, BREATHING, "o").set(label="Breathing")
@@ -45,13 +44,22 @@ def rates_picture(dataset: Dataset, row: int) -> Picture:
     quality.set(ylim=(-0.06, 1.06), yticks=[0, 0.5, 1])
     _canvas.legend(quality)
 
-    windows_per_point = _canvas.columns(time_s, MAX_POINTS).shape[1]
+
+def rates_picture(dataset: Dataset, row: int) -> Picture:
+    subject = dataset.isel(subject=row)
+    figure, panels = _canvas.stack(rate_panels(subject, TimeAxis.of_windows(_canvas.window_edges_s(dataset, "time_s"))))
+    draw_rates(panels, subject)
+    windows_per_point = _canvas.columns(subject["time_s"].values, MAX_POINTS).shape[1]
     caption = "Each point is one window."
     if windows_per_point > 1:
         caption = f"Lines are medians of {windows_per_point} windows, and bands span their 10th to 90th percentiles."
     caption += " Breaks are windows without a rate. The lower the quality, the less a rate is to be trusted."
-    alt = f"Breathing rate, heart rate and their quality over time. States: {', '.join(lanes)}"
+    alt = f"Breathing rate, heart rate and their quality over time. States: {', '.join(_lanes(subject))}"
     return Picture(figure, "States and rates", caption, alt)
+
+
+def _lanes(subject: Dataset) -> dict[str, np.ndarray]:
+    return {name: lane for name in STATE_COLOURS if (lane := subject["state"].values == name).any()}
 
 
 def _draw_states(axes: Axes, edges_s: np.ndarray, lanes: dict[str, np.ndarray]) -> None:

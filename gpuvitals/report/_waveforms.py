@@ -9,6 +9,7 @@ import numpy as np
 from gpuvitals.dsp._bands import MAX_RATE_SHARE
 from gpuvitals.report import _canvas
 from gpuvitals.report._canvas import BREATHING, HEART, INK, Panel, Picture, TimeAxis
+from gpuvitals.results._plain import span_s
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,6 +30,24 @@ _CARDIAC = {
 # A longer waveform has more samples than the picture has pixels across, and is drawn as its envelope.
 _MAX_POINTS = 4000
 _ENVELOPE_COLUMNS = 1500
+_MAX_BEATS = 200
+"""More marks would hide the waveform."""
+
+
+def waveform_panels(title: str, time: TimeAxis) -> list[Panel]:
+    return [Panel(title, "Displacement (mm)", 1.25, time), Panel("Heartbeat waveform", "Heartbeat (mm)", 1.05, time)]
+
+
+def draw_waveforms(breaths: Axes, beats: Axes, subject: Dataset, time: TimeAxis) -> None:
+    frames = slice(*np.searchsorted(subject["frame_time_s"].values, [time.start_s, time.stop_s]))
+    time_s, heartbeat_mm = subject["frame_time_s"].values[frames], subject["heartbeat_mm"].values[frames]
+    _draw(breaths, time_s, subject["displacement_mm"].values[frames], BREATHING, 1.1)
+    _draw(beats, time_s, heartbeat_mm, HEART, 0.8)
+    beats_s = subject["beat_time_s"].values[subject["beat_subject"].values == subject["subject"].values]
+    beats_s = beats_s[(beats_s >= time.start_s) & (beats_s <= time.stop_s)]
+    if 0 < len(beats_s) <= _MAX_BEATS and np.isfinite(heartbeat_mm).any():
+        beats.plot(beats_s, np.interp(beats_s, time_s, heartbeat_mm), "o", color=INK, ms=2.6, mew=0, label="Beat")
+        _canvas.legend(beats)
 
 
 def waveform_picture(dataset: Dataset, row: int) -> Picture | None:
@@ -36,12 +55,9 @@ def waveform_picture(dataset: Dataset, row: int) -> Picture | None:
     time_s, displacement_mm = subject["frame_time_s"].values, subject["displacement_mm"].values
     if not np.isfinite(displacement_mm).any():
         return None
-    whole = TimeAxis(0, dataset.attrs["duration_s"])
-    detail = whole if whole.stop_s <= _MAX_UNZOOMED_S else best_stretch(subject)
-    panels = [
-        Panel("Displacement" if detail is whole else "Displacement, in detail", "Displacement (mm)", 1.25, detail),
-        Panel("Heartbeat waveform", "Heartbeat (mm)", 1.05, detail),
-    ]
+    whole = TimeAxis(*span_s(dataset.attrs))
+    detail = whole if dataset.attrs["duration_s"] <= _MAX_UNZOOMED_S else best_stretch(subject)
+    panels = waveform_panels("Displacement" if detail is whole else "Displacement, in detail", detail)
     caption = "Displacement is unfiltered and positive away from the radar, so a breath in is a dip."
     if detail is not whole:
         panels.insert(0, Panel("Displacement, whole recording", "Displacement (mm)", 1.15, whole))
@@ -52,15 +68,7 @@ def waveform_picture(dataset: Dataset, row: int) -> Picture | None:
         _draw(axes, time_s, displacement_mm, BREATHING, 0.7)
         axes.axvspan(detail.start_s, detail.stop_s, facecolor="#F0E44240", edgecolor="#B8A800", linewidth=0.6, zorder=0)
 
-    frames = slice(*np.searchsorted(time_s, [detail.start_s, detail.stop_s]))
-    time_s, heartbeat_mm = time_s[frames], subject["heartbeat_mm"].values[frames]
-    _draw(breaths, time_s, displacement_mm[frames], BREATHING, 1.1)
-    _draw(beats, time_s, heartbeat_mm, HEART, 0.8)
-    beats_s = dataset["beat_time_s"].values[dataset["beat_subject"].values == subject["subject"].values]
-    beats_s = beats_s[(beats_s >= detail.start_s) & (beats_s <= detail.stop_s)]
-    if len(beats_s) and np.isfinite(heartbeat_mm).any():
-        beats.plot(beats_s, np.interp(beats_s, time_s, heartbeat_mm), "o", color=INK, ms=2.6, mew=0, label="Beat")
-        _canvas.legend(beats)
+    draw_waveforms(breaths, beats, subject, detail)
     alt = (
         f"Chest displacement and heartbeat waveform in millimetres, from {detail.start_s:.0f} to {detail.stop_s:.0f} s"
     )
@@ -72,7 +80,9 @@ def cardiac_picture(dataset: Dataset, row: int) -> Picture | None:
     if not all(name in subject for name in _CARDIAC) or not np.isfinite(subject["wide_heartbeat_mm"].values).any():
         return None
     duration_s = dataset.attrs["duration_s"]
-    middle_s = duration_s / 2 if duration_s <= _DETAIL_S else best_stretch(subject).start_s + _DETAIL_S / 2
+    middle_s = (
+        sum(span_s(dataset.attrs)) / 2 if duration_s <= _DETAIL_S else best_stretch(subject).start_s + _DETAIL_S / 2
+    )
     span = TimeAxis(middle_s - _CARDIAC_S / 2, middle_s + _CARDIAC_S / 2)
     time_s = subject["frame_time_s"].values
     shown = slice(*np.searchsorted(time_s, [span.start_s, span.stop_s]))
@@ -91,14 +101,15 @@ def cardiac_picture(dataset: Dataset, row: int) -> Picture | None:
 
 def best_stretch(subject: Dataset) -> TimeAxis:
     """Return the stretch in which breaths and beats are most likely to be clear, judged by state and quality."""
-    second_s = np.arange(int(subject.attrs["duration_s"])) + 0.5
+    first_s = span_s(subject.attrs)[0]
+    second_s = np.arange(int(subject.attrs["duration_s"])) + 0.5 + first_s
     score = (subject["state"].values == "ok").astype(float)
     score += np.nan_to_num(subject["breathing_quality"].values) + np.nan_to_num(subject["heart_quality"].values) / 2
     measured = np.interp(second_s, subject["frame_time_s"].values, np.isfinite(subject["displacement_mm"].values))
     score = measured * (1 + np.interp(second_s, subject["time_s"].values, score))
     # Filters ring at both ends of a recording.
     score[:_EDGE_S] = score[-_EDGE_S:] = 0
-    start_s = float(np.convolve(score, np.ones(int(_DETAIL_S)), "valid").argmax())
+    start_s = first_s + float(np.convolve(score, np.ones(int(_DETAIL_S)), "valid").argmax())
     return TimeAxis(start_s, start_s + _DETAIL_S)
 
 

@@ -3,7 +3,6 @@
 import functools
 import json
 import platform
-from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
@@ -45,12 +44,13 @@ _MAPS = {
 
 
 def build_dataset(recording: Recording, plan: Plan, evidence: Evidence, tracks: list[Track], backend: str) -> Dataset:
-    time_s = plan.window_time_s()
+    start_s = recording._start_s
+    time_s = plan.window_time_s() + start_s
     coordinates: dict[str, Any] = {
         "subject": Variable(("subject",), np.arange(len(tracks))),
         "time_s": _variable("time_s", time_s, "s", "centre of the window, from the first frame"),
         "frame_time_s": _variable(
-            "frame_time_s", plan.time_s(np.arange(plan.frames)), "s", "time from the first frame"
+            "frame_time_s", plan.time_s(np.arange(plan.frames)) + start_s, "s", "time from the first frame"
         ),
     }
     states = np.array(STATES, object)[np.stack([track.state for track in tracks])]
@@ -66,8 +66,9 @@ def build_dataset(recording: Recording, plan: Plan, evidence: Evidence, tracks: 
         ("beat",), np.repeat(np.arange(len(tracks)), [len(t.beat_time_s) for t in tracks])
     )
     for name, labels in _PER_BEAT.items():
-        variables[name] = _variable("beat", np.concatenate([getattr(track, name) for track in tracks]), *labels)
-    variables |= _event_variables(tracks)
+        values = np.concatenate([getattr(track, name) for track in tracks])
+        variables[name] = _variable("beat", values + start_s if name == "beat_time_s" else values, *labels)
+    variables |= _event_variables(tracks, start_s)
     if plan.bins > 1:
         coordinates["map_time_s"] = _variable("map_time_s", time_s[:: plan.map_stride], "s", "centre of the window")
         coordinates["bin_range_m"] = _variable("bin_range_m", plan.ranging.range_m, "m", "range")
@@ -79,10 +80,11 @@ def build_dataset(recording: Recording, plan: Plan, evidence: Evidence, tracks: 
     attributes = {
         "format_version": RESULTS_FORMAT_VERSION,
         "recording": recording.name,
+        "start_s": start_s,
         "duration_s": recording.duration_s,
         "start_time": recording.start_time and recording.start_time.isoformat(),
         "radar": recording.radar._describe(),
-        "settings": asdict(plan.settings),
+        "settings": {name: value for name, value in vars(plan.settings).items() if name != "estimator"},
         "backend": backend,
         "versions": _versions(),
         "assumptions": recording._assumptions,
@@ -92,10 +94,10 @@ def build_dataset(recording: Recording, plan: Plan, evidence: Evidence, tracks: 
     return Dataset(variables | coordinates, json.loads(json.dumps(attributes)))
 
 
-def _event_variables(tracks: list[Track]) -> dict[str, Variable]:
+def _event_variables(tracks: list[Track], offset_s: float) -> dict[str, Variable]:
     events = [event for track in tracks for event in track.events]
     kinds = np.array([STATES[event.state] for event in events], object)
-    start_s, stop_s = np.array([(event.start_s, event.stop_s) for event in events], float).reshape(-1, 2).T
+    start_s, stop_s = np.array([(event.start_s, event.stop_s) for event in events], float).reshape(-1, 2).T + offset_s
     return {
         "event_subject": Variable(("event",), np.repeat(np.arange(len(tracks)), [len(t.events) for t in tracks])),
         "event_kind": Variable(("event",), kinds, {"long_name": "absent, motion, apnea, gap"}),
@@ -135,7 +137,7 @@ def _warnings(plan: Plan, evidence: Evidence, tracks: list[Track]) -> list[str]:
     if plan.settings.method != "fused" and _follows_breathing(tracks[0]):
         findings.append("The heart rate is mostly a multiple of the breathing rate, and may be only its harmonic.")
     has_pulse = any((track.heart_bpm > 0).any() for track in tracks)
-    if plan.settings.method == "fused" and has_pulse and plan.radar.frame_rate_hz < LOWEST_FRAME_RATE_HZ:
+    if plan.settings.method == "fused" and has_pulse and round(plan.radar.frame_rate_hz) < LOWEST_FRAME_RATE_HZ:
         findings.append(
             f"At {plan.radar.frame_rate_hz:.4g} frames a second, beat times are rough. Heart-rate variability "
             f"needs {LOWEST_FRAME_RATE_HZ:g} or more, and is left empty."

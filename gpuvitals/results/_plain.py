@@ -3,6 +3,7 @@
 It exists because importing xarray takes longer than processing a short recording.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -51,6 +52,12 @@ class Dataset:
         return xr.Dataset(
             {name: (one.dims, one.values, one.attrs) for name, one in self.variables.items()}, attrs=self.attrs
         )
+
+
+def span_s(attributes: Mapping[Any, Any]) -> tuple[float, float]:
+    """Return the times at which a dataset begins and ends. Format version 1 knew no crops."""
+    start_s = float(attributes.get("start_s", 0))
+    return start_s, start_s + attributes["duration_s"]
 
 
 def from_xarray(dataset: "xr.Dataset") -> Dataset:

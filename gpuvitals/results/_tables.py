@@ -121,13 +121,18 @@ def study_rows(recordings: Iterable[tuple[str, Rows | str, Mapping[str, str]]]) 
     rows = []
     study_columns: dict[str, None] = {}
     for name, rows_or_error, cells in recordings:
-        study_cells = {
+        own_cells = {
             f"study_{column}" if column.casefold() in _SUMMARY else column: cell for column, cell in cells.items()
         }
-        study_columns |= dict.fromkeys(study_cells)
+        study_columns |= dict.fromkeys(own_cells)
         for row in [{"status": "failed", "error": rows_or_error}] if isinstance(rows_or_error, str) else rows_or_error:
-            rows.append({"recording": name} | row | {column: cell or None for column, cell in study_cells.items()})
+            rows.append({"recording": name} | row | {column: cell or None for column, cell in own_cells.items()})
     return [*_SUMMARY, *study_columns], rows
+
+
+def study_cells(row: Mapping[str, str]) -> dict[str, str]:
+    """Return the cells of a row of summary.csv that came from a study table."""
+    return {column: cell for column, cell in row.items() if column not in _SUMMARY}
 
 
 def summary_table(heading: list[str], rows: Rows) -> "pd.DataFrame":
@@ -151,7 +156,7 @@ def _summarise(dataset: Dataset, subject: int) -> dict[str, Any]:
             row[f"{column.split('_')[0]}_coverage"] = round(len(known) / len(values), 3)
     interval_ms = dataset["beat_interval_ms"].values[dataset["beat_subject"].values == subject]
     row["beats"] = len(interval_ms)
-    if dataset.attrs["radar"]["frame_rate_hz"] >= LOWEST_FRAME_RATE_HZ:
+    if round(dataset.attrs["radar"]["frame_rate_hz"]) >= LOWEST_FRAME_RATE_HZ:
         row |= {column: round(value, 1) for column, value in variability(interval_ms)._asdict().items()}
     row |= {f"{state}_share": round(float(np.mean(dataset["state"].values[subject] == state)), 5) for state in STATES}
     return row | {"warnings": " ".join(dataset.attrs["warnings"]) or None} | apnea_figures(dataset, subject)._asdict()

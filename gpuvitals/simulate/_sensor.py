@@ -173,6 +173,7 @@ def point_echo(scene: Scene, radar: Radar, range_m: Series) -> Samples:
         tone = _phasor(_carrier_cycles(range_m, radar.start_frequency_hz) + beat)
         # An FMCW radar's anti-alias filter removes echoes from beyond the span. An SFCW radar has no such filter.
         return tone * (range_m < radar._span_m) if isinstance(radar, Fmcw) else tone.conj()
+    assert isinstance(radar, Uwb | Cw)
     carrier = _phasor(_carrier_cycles(range_m, radar.carrier_hz))
     if isinstance(radar, Cw):
         return carrier

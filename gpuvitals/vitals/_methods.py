@@ -33,14 +33,15 @@ class _Method(NamedTuple):
     """Its third argument is what `gather` returned, joined over all blocks."""
 
 
-METHODS = {"fused": _Method(_gather.gather, _link.link)} | dict.fromkeys(
-    ESTIMATORS, _Method(_single_cell.gather, _single_cell.link)
-)
+_PUBLISHED = _Method(_single_cell.gather, _single_cell.link)
+METHODS = {"fused": _Method(_gather.gather, _link.link)} | dict.fromkeys(ESTIMATORS, _PUBLISHED)
+"""A user's own estimator also runs in the published chain."""
 
 
 def check_names(settings: Settings) -> None:
     """Raise `InputError` if the settings name an unknown step, or steps that do not go together."""
-    one_of("method", settings.method, METHODS)
+    if settings.estimator is None:
+        one_of("method", settings.method, METHODS)
     one_of("signal for beats", settings.beats, SOURCES)
     if settings.select is not None:
         one_of("selector", settings.select, SELECTORS)
@@ -55,12 +56,12 @@ def gather(block: Block) -> Evidence[Any]:
     candidates = find_candidates(block)
     filters = tuple(band.filter for band in block.plan.bands)
     mpc = block.kernels.coherency(block.profiles, candidates.cells, block.windows, filters)
-    found = METHODS[block.plan.settings.method].gather(block, candidates, mpc)
+    found = METHODS.get(block.plan.settings.method, _PUBLISHED).gather(block, candidates, mpc)
     return Evidence(block.valid[block.owned_frames()[1]], _maps(block, candidates, mpc), found)
 
 
 def link(plan: Plan, kernels: Kernels, evidence: Evidence[Any], map_: Map = map) -> list[Track]:
-    tracks = METHODS[plan.settings.method].link(plan, kernels, evidence.method, map_)
+    tracks = METHODS.get(plan.settings.method, _PUBLISHED).link(plan, kernels, evidence.method, map_)
     return [replace(track, events=events_with_gaps(plan, track, evidence.valid)) for track in tracks]
 
 

@@ -30,7 +30,7 @@ _MIN_MARGIN_S = 13.0
 """This covers the default method's tiles, which can reach 12.5 s beyond a window."""
 MAX_INTERPOLATED_S = 1.0
 """Lost frames are interpolated over this long at most. It is a judgement: a quarter of a breath, and about one beat."""
-_MIN_BAND_SAMPLES = 8
+MIN_BAND_SAMPLES = 8
 """A window must hold this many samples of a decimated band, or no estimator can work on it."""
 
 
@@ -160,7 +160,7 @@ def _plan(name: str, radar: Radar, packing: Packing, recorded_frames: int, setti
     for vital, (low, high) in zip(("breathing", "heart"), settings.bands, strict=True):
         usable = highest_per_min >= min(high, 2 * low)
         band = design_band((low, high), rate_hz) if usable else None
-        bands.append(band if band and window_frames // band.filter.step >= _MIN_BAND_SAMPLES else None)
+        bands.append(band if band and window_frames // band.filter.step >= MIN_BAND_SAMPLES else None)
         if not usable:
             warnings.append(f"{rate_hz:g} frames a second are too few for a {vital} rate.")
         elif bands[-1] is None:
@@ -175,9 +175,11 @@ def _plan(name: str, radar: Radar, packing: Packing, recorded_frames: int, setti
     geometry = with_taper(ranging(radar, packing, settings.padding), settings.taper)
     if not isinstance(geometry.transform, RangeFft) and settings.taper != PRESETS[settings.preset].taper:
         warnings.append("This radar needs no range FFT, so the taper has no effect.")
+    if geometry.is_displacement and settings.demodulation == "amplitude":
+        raise InputError(f"{name} holds displacement, which has no amplitude to demodulate. Choose arctangent.")
     searched = _searched(name, geometry.range_m, settings)
     if np.isnan(geometry.range_m).all() and settings.max_range_m is not None:
-        warnings.append("A CW radar measures no range, so the range limit has no effect.")
+        warnings.append("This radar measures no range, so the range limit has no effect.")
     return Plan(settings, radar, geometry, searched, group, frames, window_frames, breathing, heart, tuple(warnings))
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpuvitals.core._arrays import zero_padded
-from gpuvitals.dsp._bands import MAX_RATE_SHARE, low_pass, taps_for_differences
+from gpuvitals.dsp._bands import MAX_RATE_SHARE, Band, low_pass, taps_for_differences
 from gpuvitals.vitals._plan import LOWEST_SOUNDS_RATE_HZ, Plan
 
 # These bands are those of Antolinos and Grajal 2023, section III.
@@ -25,7 +25,11 @@ def displacement_mm(plan: Plan, steps_rad: np.ndarray) -> np.ndarray:
 def heartbeat_mm(plan: Plan, steps_rad: np.ndarray) -> np.ndarray:
     if plan.heart is None:
         return np.full(len(steps_rad), np.nan, np.float32)
-    return _in_mm(plan, _filtered(steps_rad, plan.heart.filter.taps), ~np.isnan(steps_rad))
+    return in_band_mm(plan, steps_rad, plan.heart)
+
+
+def in_band_mm(plan: Plan, steps_rad: np.ndarray, band: Band) -> np.ndarray:
+    return _in_mm(plan, _filtered(steps_rad, band.filter.taps), ~np.isnan(steps_rad))
 
 
 def cardiac(plan: Plan, steps_rad: np.ndarray) -> dict[str, np.ndarray]:

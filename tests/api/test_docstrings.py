@@ -9,7 +9,7 @@ from functools import cached_property
 import pytest
 
 import gpuvitals
-from gpuvitals import simulate
+from gpuvitals import simulate, stages
 from gpuvitals.core._radar import KINDS
 
 SECTIONS = ["Parameters", "Attributes", "Returns", "Raises", "Notes", "Examples"]
@@ -42,7 +42,7 @@ def is_property(thing):
 
 def public_objects():
     found = {"gpuvitals": gpuvitals}
-    found |= {name: getattr(module, name) for module in (gpuvitals, simulate) for name in module.__all__}
+    found |= {name: getattr(module, name) for module in (gpuvitals, simulate, stages) for name in module.__all__}
     found |= {radar.__name__: radar for radar in KINDS.values()}
     for owner, cls in list(found.items()):
         for name, value in members(cls).items() if inspect.isclass(cls) else ():

@@ -58,7 +58,7 @@ def gait_dataset(
     walks: list[Walk],
     facts: dict[str, Any],
 ) -> "xr.Dataset":
-    time_s, to_hz = plan.time_s, plan.hz_per_m_per_s
+    time_s, to_hz = plan.time_s + recording._start_s, plan.hz_per_m_per_s
     flags = [signature.is_gap, limbs.is_aliased, np.isfinite(limbs.torso_m_per_s)]
     state = np.select(flags, ["gap", "aliased", "moving"], "still").astype(object)
     foot, speed, cadence = np.full((3, len(time_s)), np.nan)

@@ -76,6 +76,8 @@ class DopplerPlan:
 def doppler_plan(recording: Recording, window_s: float | None, walking_speed_m_per_s: float = 1.0) -> DopplerPlan:
     """Plan the analysis. Without `window_s`, the window suits a person who walks at `walking_speed_m_per_s`."""
     geometry, recorded_hz = ranging(recording.radar, recording._source.packing), recording.radar.frame_rate_hz
+    if geometry.is_displacement:
+        raise InputError(f"{recording.name} holds displacement, and a walk shows only in the echo itself.")
     hz_per_m_per_s = 1e3 / (2 * np.pi * geometry.mm_per_rad)
     if (limit := recorded_hz / (2 * hz_per_m_per_s)) < _MIN_UNAMBIGUOUS_M_PER_S:
         raise InputError(

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpuvitals.core._errors import InputError
 from gpuvitals.core._packing import Packing
-from gpuvitals.core._radar import Cw, Fmcw, Radar, Sfcw
+from gpuvitals.core._radar import Cw, Displacement, Fmcw, Sfcw
 from gpuvitals.core._recording import Frames, Recording
 from gpuvitals.core._wording import counted, listed
 from gpuvitals.io.description._lookup import Description, timed_radar
@@ -18,6 +18,7 @@ from gpuvitals.io.description._radar_toml import AXES, FileTable
 from gpuvitals.io.files._limits import check_cube
 
 RATES_NEED_Q = "With one real channel and no Q, movement folds over, so rates can be false."
+_MAY_BE_DISPLACEMENT = 'If the values are millimetres, set kind = "displacement".'
 
 _PROFILE_AXES = {2: ("frame", "sample"), 3: ("frame", "channel", "sample"), 4: ("frame", "chirp", "channel", "sample")}
 _CW_AXES = {1: ("frame",), 2: ("frame", "channel")}
@@ -26,7 +27,6 @@ _MIN_FMCW_SAMPLES = 4
 _COMPLEX_FIELDS = ("real", "imag")
 _MAX_SAMPLES_PER_FRAME = 1 << 24
 """This limit is a judgement: a larger frame more likely means that time is not the first axis."""
-_AXES_ADVICE = "If time does not run along its first axis, set axes in radar.toml's [file] table."
 
 
 class Array(Protocol):
@@ -122,7 +122,7 @@ def array_recording(
     if 0 in shape:
         raise InputError(f"{preamble}, which has no samples. Save it again.")
     stated = description.table.axes if description.table else None
-    axes = _stated_axes(preamble, shape, stated) if stated else _default_axes(preamble, shape, radar)
+    axes = _stated_axes(preamble, shape, stated) if stated else _default_axes(preamble, shape, description)
     word = np.result_type(*(_word_type(path, array.dtype) for array in arrays))
     iq_forms = (len(arrays) - 1) + ("iq" in axes) + sum(_is_complex_type(array.dtype) for array in arrays)
     if iq_forms > 1:
@@ -133,11 +133,12 @@ def array_recording(
         tuple(arrays), axes, word, iq_forms == 1, zeros_are_lost, isinstance(radar, Sfcw), description.table
     )
     _check_lengths(preamble, source, description)
-    check_cube(f"{preamble}, so it", [source.length(axis) for axis in AXES[:4]], _AXES_ADVICE, _MAX_SAMPLES_PER_FRAME)
+    advice = f"If time does not run along its first axis, set axes {description.axes_place}."
+    check_cube(f"{preamble}, so it", [source.length(axis) for axis in AXES[:4]], advice, _MAX_SAMPLES_PER_FRAME)
 
     assumptions = list(description.assumptions)
-    if not stated and len(named := [axis for axis in axes if axis]) > 1:
-        assumptions.append(f"The axes are {listed(named)}. If not, set axes in radar.toml's [file] table.")
+    if not stated and len(named := [axis for axis in axes if axis]) > 1 and not isinstance(radar, Displacement):
+        assumptions.append(f"The axes are {listed(named)}. If not, set axes {description.axes_place}.")
     warnings = list(warnings)
     if isinstance(radar, Cw) and not stated:
         channels = source.length("channel")
@@ -146,7 +147,7 @@ def array_recording(
                 f'{preamble}: more channels than frames. If time runs along rows, set axes = ["channel", "frame"].'
             )
         elif channels == 1 and not source.is_complex:
-            warnings.append(RATES_NEED_Q)
+            warnings.append(f"{RATES_NEED_Q} {_MAY_BE_DISPLACEMENT}")
         elif channels == 2 and not source.is_complex:
             warnings.append(f'{preamble}, read as two real channels. If they are I and Q, set axes = ["frame", "iq"].')
     return Recording(
@@ -187,15 +188,15 @@ def _stated_axes(preamble: str, shape: tuple[int, ...], stated: tuple[str, ...])
     raise InputError(f"{preamble}, but axes names {len(stated)}: {listed(stated)}. Give one name for each of its axes.")
 
 
-def _default_axes(preamble: str, shape: tuple[int, ...], radar: Radar) -> tuple[str | None, ...]:
-    if isinstance(radar, Cw) and len(shape) == 2 and shape[0] == 1:
+def _default_axes(preamble: str, shape: tuple[int, ...], description: Description) -> tuple[str | None, ...]:
+    radar = description.radar
+    if isinstance(radar, Cw | Displacement) and len(shape) == 2 and shape[0] == 1:
         return None, "frame"
-    defaults = _CW_AXES if isinstance(radar, Cw) else _PROFILE_AXES
+    defaults = _CW_AXES if isinstance(radar, Cw | Displacement) else _PROFILE_AXES
     if len(shape) not in defaults:
         forms = " or ".join(f"({', '.join(axes)})" for axes in defaults.values())
         raise InputError(
-            f"{preamble}, but kind {radar.kind} takes {forms}. "
-            "Correct the kind, or set axes in radar.toml's [file] table."
+            f"{preamble}, but kind {radar.kind} takes {forms}. Correct the kind, or set axes {description.axes_place}."
         )
     return defaults[len(shape)]
 
@@ -208,10 +209,15 @@ def _check_lengths(preamble: str, source: ArraySource, description: Description)
         )
     if isinstance(radar, Cw) and samples > 1:
         raise InputError(f"{preamble}, but kind cw has no sample axis. Name it channel or chirp, or correct the kind.")
+    if isinstance(radar, Displacement) and (source.is_complex or math.prod(source.arrays[0].shape) > source.frames):
+        raise InputError(
+            f"{preamble}, but kind displacement takes one real number for each frame. "
+            "Choose one series, as i in [file] does among columns, or correct the kind."
+        )
     if isinstance(radar, Fmcw) and samples < _MIN_FMCW_SAMPLES:
         raise InputError(
             f"{preamble}, which gives {counted(samples, 'sample')} per chirp: too few for kind fmcw. "
-            "Set axes in radar.toml's [file] table; an axis that holds I and Q is named iq."
+            f"Set axes {description.axes_place}; an axis that holds I and Q is named iq."
         )
     if description.ti and samples != description.ti.samples:
         raise InputError(

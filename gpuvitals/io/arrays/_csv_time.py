@@ -31,6 +31,8 @@ _AVERAGING_ROWS = 500
 """The step is averaged over up to this many rows, so that bursts cancel out."""
 _CATCH_UP_ROWS = 9
 """A late row is not a gap if the times catch up within this many rows."""
+_TIMER_ROWS, _MIN_TIMER_EXCESS = 100, 0.04
+"""Losing this share of rows at random spreads the length of so many rows by over three steps."""
 _MAX_TIMING_ERROR_S = 0.02
 """Rows are not resampled while their times stay this close to the uniform axis."""
 
@@ -132,8 +134,21 @@ def _step_estimates(elapsed: np.ndarray) -> tuple[list[float], bool]:
     average_step = float(np.median(elapsed[lag:] - elapsed[:-lag]) / lag or elapsed[-1] / (len(elapsed) - 1))
     if np.mean(steps < average_step / 10) > 0.2 or step == 0:
         return [average_step], True
+    if _is_timer(elapsed, step, average_step):
+        return [average_step], True
     # Lost rows mislead the mean, and a clock that ticks little faster than the rows misleads the median.
     return [step, float(steps[steps < 2.5 * step].mean())], False
+
+
+def _is_timer(elapsed: np.ndarray, tick: float, average_step: float) -> bool:
+    """Tell whether steady rows were stamped by a timer that ticks little faster, as Windows' does every 15.6 ms.
+
+    Its double steps look like lost rows. But they come so evenly that any run of rows lasts the same to within a tick.
+    """
+    if len(elapsed) < 2 * _TIMER_ROWS or abs(average_step / tick - 1) < _MIN_TIMER_EXCESS:
+        return False
+    shortest, longest = np.percentile(elapsed[_TIMER_ROWS:] - elapsed[:-_TIMER_ROWS], [20, 80])
+    return bool(longest - shortest < 1.5 * min(tick, average_step))
 
 
 def _guess_unit(values: np.ndarray, steps: list[float], stated_hz: float | None) -> tuple[str, float] | None:

@@ -59,6 +59,7 @@ def apply_iq_order(recording: Recording, options: Options) -> Recording:
     if asked in ("no", "false") or not _echoes_seem_mirrored(recording):
         return recording
     advice = "leave out swap_iq" if asked else "use --read swap_iq=yes"
+    advice = advice if recording._path else "give 1j * samples.conj()"
     warning = (
         f"The echoes in {recording.name} lie in the far half of the range, as they do when I and Q are swapped. "
         f"If they should be near, {advice}."

@@ -34,6 +34,8 @@ class Description:
     """This is the path of the TI configuration, if the description is one."""
     has_rate: bool = True
     """This is False if radar.toml leaves the frame rate to the recording. `timed_radar` then fills it in."""
+    axes_place: str = "in radar.toml's [file] table"
+    """Advice tells the user to set `axes` here."""
 
 
 def read_description_file(path: Path, started: datetime | None = None, *, recording_name: str = "") -> Description:

@@ -16,7 +16,7 @@ from gpuvitals.io.text._decoding import read_description
 AXES = ("frame", "chirp", "channel", "sample", "iq")
 
 TEMPLATE = """\
-kind = "fmcw"             # or "sfcw", "uwb" or "cw"; keep only the keys of that kind
+kind = "fmcw"             # or "sfcw", "uwb", "cw" or "displacement"; keep only the keys of that kind
 frame_rate_hz = ?
 start_frequency_hz = ?    # fmcw and sfcw: at the first sample, such as 60.4e9
 slope_hz_per_s = ?        # fmcw: 60 MHz/us is 60e12
@@ -54,9 +54,7 @@ def read_radar_toml(path: Path, *, needs_rate: bool = True) -> tuple[Radar, File
     """
     text = read_description(path)
     try:
-        keys = casefolded_keys(tomllib.loads(text))
-        table = _file_table(keys.pop("file", {}))
-        return radar_from_keys(keys if needs_rate else {"frame_rate_hz": 1} | keys), table, "frame_rate_hz" in keys
+        return parsed_keys(tomllib.loads(text), needs_rate=needs_rate)
     except tomllib.TOMLDecodeError as error:
         line_match = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(line_match[1]) - 1] if line_match else text.rstrip().split("\n")[-1]
@@ -66,6 +64,12 @@ def read_radar_toml(path: Path, *, needs_rate: bool = True) -> tuple[Radar, File
         ) from None
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
+
+
+def parsed_keys(given: Mapping[str, Any], *, needs_rate: bool = True) -> tuple[Radar, FileTable, bool]:
+    keys = casefolded_keys(given)
+    table = _file_table(keys.pop("file", {}))
+    return radar_from_keys(keys if needs_rate else {"frame_rate_hz": 1} | keys), table, "frame_rate_hz" in keys
 
 
 def radar_from_keys(keys: Mapping[str, Any]) -> Radar:
@@ -94,9 +98,9 @@ def _keys_of(kind: str) -> list[str]:
     return [field.name for field in dataclasses.fields(KINDS[kind])]
 
 
-def casefolded_keys(table: dict[str, Any]) -> dict[str, Any]:
+def casefolded_keys(table: Mapping[str, Any]) -> dict[str, Any]:
     """Return the table with its keys in lower case, and without spaces around them."""
-    folded = {key.strip().casefold(): value for key, value in table.items()}
+    folded = {str(key).strip().casefold(): value for key, value in table.items()}
     if len(folded) < len(table):
         raise InputError("a key is given twice, in different letter case. Keep one.")
     return folded
@@ -120,12 +124,12 @@ def _file_table(table: Any) -> FileTable:
     if "q" in table and table["i"] == table["q"]:
         raise InputError(f"i and q are both {table['i']!r}. Name two different ones, or i alone for real samples.")
     if "axes" in table:
-        table["axes"] = _axes(table["axes"])
+        table["axes"] = checked_axes(table["axes"])
     return FileTable(**table)
 
 
-def _axes(value: Any) -> tuple[str, ...]:
-    if not isinstance(value, list) or not all(isinstance(name, str) for name in value):
+def checked_axes(value: Any) -> tuple[str, ...]:
+    if not isinstance(value, list | tuple) or not all(isinstance(name, str) for name in value):
         raise InputError(f'axes must be a list of names, such as ["frame", "sample"], not {value!r}.')
     axes = tuple(name.strip().casefold() for name in value)
     for name in axes:

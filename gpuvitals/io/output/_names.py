@@ -41,6 +41,11 @@ def distinct_names(paths: Sequence[Path]) -> list[str]:
     return names
 
 
+def unescaped(cell: str) -> str:
+    """Undo `escape_formula`."""
+    return cell[1:] if escape_formula(cell[1:]) == cell else cell
+
+
 def escape_formula(cell: Any) -> Any:
     """Escape a cell that a spreadsheet would run as a formula. Numbers stay as they are."""
     is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))

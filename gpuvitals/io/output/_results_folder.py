@@ -51,13 +51,31 @@ class OutputFolder:
         import xarray as xr
 
         with self._as_output_error("read from"):
-            dataset = xr.open_zarr((self.root / STORE / name).address, chunks=None, zarr_format=3).load()
+            try:
+                dataset = xr.open_zarr((self.root / STORE / name).address, chunks=None, zarr_format=3).load()
+                is_newer = dataset.attrs["format_version"] > RESULTS_FORMAT_VERSION
+            except (LookupError, ValueError, TypeError, AttributeError, RuntimeError) as error:
+                raise InputError(f"The results of {name} are damaged ({error}). Process the recording again.") from None
+        if is_newer:
+            raise InputError(f"The results of {name} are those of a newer gpuvitals. Upgrade to read them.")
         return dataset.assign(
             {text: dataset[text].astype(object) for text in ("state", "event_kind") if text in dataset}
         )
 
-    def committed(self, name: str, fingerprint: str) -> list[dict[str, Any]] | None:
-        """Return a recording's summary rows, if its results are complete and have this fingerprint, or else None."""
+    def stored_names(self) -> list[str]:
+        """Return the recordings in the store, which may also hold those of earlier runs."""
+        with self._as_output_error("read from"):
+            names = [name for name in (self.root / STORE).names() if name != "zarr.json" and not name.startswith(".")]
+            if not names and (self.root / "monitor.json").exists():
+                raise InputError(f"{self.root} is a monitor's folder. Read its rates.csv, or process its frames.")
+            if not names:
+                raise InputError(f"{self.root} holds no {STORE}. Name the folder that `gpuvitals process --out` wrote.")
+            if (_stored_version(self.root) or 0) > RESULTS_FORMAT_VERSION:
+                raise InputError(f"{self.root} holds results of a newer gpuvitals. Upgrade to read them.")
+        return names
+
+    def committed(self, name: str, fingerprint: str | None) -> list[dict[str, Any]] | None:
+        """Return a recording's summary rows if its results are complete, and have this fingerprint if one is given."""
         with self._as_output_error("read from"):
             try:
                 with zipfile.ZipFile(io.BytesIO(self._record(name).read() or b"")) as record:
@@ -67,7 +85,7 @@ class OutputFolder:
                     raise
                 return None
             is_complete = is_intact and (self.root / STORE / name / "zarr.json").exists()
-        return facts["summary"] if is_complete and facts["fingerprint"] == fingerprint else None
+        return facts["summary"] if is_complete and fingerprint in (None, facts["fingerprint"]) else None
 
     def commit(
         self, name: str, dataset: Any, fingerprint: str, summary: list[dict[str, Any]], rows: Mapping[str, str]

@@ -136,6 +136,7 @@ def open_store(location: Path | StoragePath, given: Description | None, options:
         origin, assumptions, warnings = (attributes[key] for key in ("source_format", "assumptions", "warnings"))
         assumptions, warnings = tuple(map(str, assumptions)), tuple(map(str, warnings))
         start_time = datetime.fromisoformat(start) if (start := attributes.get("start_time")) else None
+        start_s = float(attributes.get("start_s", 0))
     except InputError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
@@ -150,6 +151,7 @@ def open_store(location: Path | StoragePath, given: Description | None, options:
         _assumptions=assumptions,
         warnings=warnings,
         start_time=start_time,
+        _start_s=start_s,
     )
 
 

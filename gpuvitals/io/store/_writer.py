@@ -54,6 +54,8 @@ def new_store(recording: Recording, store: StoragePath) -> Iterator[StoreWriter]
     attributes = store_attributes(
         recording.radar, recording._format, recording.start_time, recording._assumptions, recording.warnings
     )
+    if recording._start_s:
+        attributes["start_s"] = recording._start_s
     try:
         with _drafted(store) as draft:
             group = zarr.create_group(draft.address, zarr_format=3, attributes=attributes, overwrite=False)

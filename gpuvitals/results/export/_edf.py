@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterable
-from datetime import time
+from dataclasses import replace
+from datetime import time, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,20 @@ def write_edf(subjects: Iterable[Subject], folder: Path) -> None:
         raise InputError("EDF needs the package edfio. Install it with: pip install 'gpuvitals[references]'") from None
 
     for subject in subjects:
-        _edf(edfio, subject).write(folder / f"{subject.recording}_subject-{subject.number}.edf")
+        _edf(edfio, _from_zero(subject)).write(folder / f"{subject.recording}_subject-{subject.number}.edf")
+
+
+def _from_zero(subject: Subject) -> Subject:
+    """An EDF file counts time from its own first sample, so a crop's start moves into the file's start time."""
+    shift_s = subject.start_s
+    return replace(
+        subject,
+        start_s=0.0,
+        start_time=subject.start_time and subject.start_time + timedelta(seconds=shift_s),
+        waveforms=subject.waveforms._replace(start_s=subject.waveforms.start_s - shift_s),
+        rates=subject.rates._replace(start_s=subject.rates.start_s - shift_s),
+        events=[event._replace(onset_s=event.onset_s - shift_s) for event in subject.events],
+    )
 
 
 def _edf(edfio: Any, subject: Subject) -> Any:

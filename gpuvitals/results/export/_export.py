@@ -4,8 +4,6 @@ Everything is written to a temporary folder first, so a failure leaves nothing b
 """
 
 import contextlib
-import csv
-import io
 import os
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -14,10 +12,9 @@ from typing import TYPE_CHECKING
 
 from gpuvitals.core._errors import InputError, OutputError
 from gpuvitals.core._wording import listed, suggestion
-from gpuvitals.io.files._access import local_path, reading
-from gpuvitals.io.files._storage_path import PARTIAL, StoragePath
+from gpuvitals.io.files._access import local_path
+from gpuvitals.io.files._storage_path import PARTIAL
 from gpuvitals.io.output._names import distinct_names, safe_name
-from gpuvitals.io.output._results_folder import RESULTS_FORMAT_VERSION, STORE
 from gpuvitals.results.export._bids import write_bids
 from gpuvitals.results.export._edf import write_edf
 from gpuvitals.results.export._subject import Subject, subjects
@@ -56,29 +53,12 @@ def export(datasets: Mapping[str, "xr.Dataset"], where: str | os.PathLike[str], 
                 folder.rmdir()
 
 
-def stored_names(results: StoragePath) -> list[str]:
-    """Return the recordings of the latest run into an output folder, whose store may also hold earlier runs."""
-    with reading(results):
-        names = [name for name in (results / STORE).names() if name != "zarr.json" and not name.startswith(".")]
-        if not names:
-            raise InputError(f"{results} holds no {STORE}. Name the folder that `gpuvitals process --out` wrote.")
-        summary = ((results / "summary.csv").read() or b"").decode("utf-8-sig", errors="replace")
-    try:
-        done = {row["recording"] for row in csv.DictReader(io.StringIO(summary)) if row["status"] == "ok"}
-    except (KeyError, csv.Error):
-        return names
-    return [name for name in names if name in done or not summary]
-
-
 def _subjects(datasets: Mapping[str, "xr.Dataset"]) -> Iterator[Subject]:
     # A dummy suffix is added, so that the part of a name after a dot is not removed as a suffix.
     safe_names = distinct_names([Path(f"{safe_name(name)}.x") for name in datasets])
     for name, safe in zip(datasets, safe_names, strict=True):
         try:
-            dataset = datasets[name]
-            if dataset.attrs["format_version"] > RESULTS_FORMAT_VERSION:
-                raise InputError(f"The results of {name} are those of a newer gpuvitals. Upgrade to export them.")
-            found = subjects(safe, dataset)
+            found = subjects(safe, datasets[name])
         except (LookupError, ValueError, TypeError, AttributeError, RuntimeError) as error:
             if isinstance(error, InputError):
                 raise

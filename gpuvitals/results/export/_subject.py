@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from gpuvitals.results._events import Events, events_of, has_events
+from gpuvitals.results._plain import span_s
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -42,6 +43,8 @@ class Event(NamedTuple):
 class Subject:
     recording: str
     number: int
+    start_s: float
+    """A crop begins at this time. All times count from `start_time`, the start of the whole recording."""
     duration_s: float
     start_time: datetime | None
     waveforms: Series
@@ -52,26 +55,26 @@ class Subject:
 
 def subjects(name: str, dataset: "xr.Dataset") -> list[Subject]:
     start, duration_s = dataset.attrs.get("start_time"), float(dataset.attrs["duration_s"])
-    found = []
+    found, start_s = [], span_s(dataset.attrs)[0]
     for number in dataset["subject"].values.tolist():
         subject_data = dataset.sel(subject=number)
         rates = _series(subject_data, "time_s", RATES, dataset.attrs["settings"]["hop_s"])
         if has_events(dataset):
-            events = _timed_states(events_of(dataset, number), duration_s)
+            events = _timed_states(events_of(dataset, number), *span_s(dataset.attrs))
         else:
             events = _window_states(subject_data["state"].values, rates)
         beats_s = dataset["beat_time_s"].values[dataset["beat_subject"].values == number]
         events += [Event(time_s, 0, "beat") for time_s in beats_s.tolist()]
         waveforms = _series(subject_data, "frame_time_s", WAVEFORMS, duration_s)
         start_time = datetime.fromisoformat(start) if start else None
-        found.append(Subject(name, number, duration_s, start_time, waveforms, rates, sorted(events)))
+        found.append(Subject(name, number, start_s, duration_s, start_time, waveforms, rates, sorted(events)))
     return found
 
 
-def _timed_states(events: Events, duration_s: float) -> list[Event]:
+def _timed_states(events: Events, first_s: float, last_s: float) -> list[Event]:
     """Return the events with their own times, and the stretches between them as "ok"."""
     kinds, starts_s, stops_s = (values.tolist() for values in events)
-    between = zip([0.0, *stops_s], [*starts_s, duration_s], strict=True)
+    between = zip([first_s, *stops_s], [*starts_s, last_s], strict=True)
     found = [Event(start_s, stop_s - start_s, "ok") for start_s, stop_s in between if stop_s - start_s >= _RESOLUTION_S]
     return found + [
         Event(start_s, stop_s - start_s, kind) for kind, start_s, stop_s in zip(kinds, starts_s, stops_s, strict=True)

@@ -45,7 +45,9 @@ def cross_correlogram(
     )
 
 
-def match_beats(radar: pd.DataFrame | None, reference: Cycles, offset_s: float, duration_s: float) -> BeatMatch:
+def match_beats(
+    radar: pd.DataFrame | None, reference: Cycles, offset_s: float, span_s: tuple[float, float]
+) -> BeatMatch:
     """Match the beats after removing their constant lag.
 
     Only stretches that both sides recorded, and in which the reference is usable, are scored.
@@ -55,7 +57,7 @@ def match_beats(radar: pd.DataFrame | None, reference: Cycles, offset_s: float, 
     lag_s = _lag_s(radar_s, reference_s)
     reference_s = reference_s + np.nan_to_num(lag_s)
     usable = np.pad(reference.usable, 1)
-    counted = (usable[:-1] | usable[1:]) & (reference_s >= 0) & (reference_s <= duration_s)
+    counted = (usable[:-1] | usable[1:]) & (reference_s >= span_s[0]) & (reference_s <= span_s[1])
 
     nearest_beat = nearest(reference_s, radar_s)
     hit = (np.abs(radar_s - reference_s[nearest_beat]) <= MATCH_TOLERANCE_S) & counted[nearest_beat]

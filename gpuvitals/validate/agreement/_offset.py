@@ -137,7 +137,7 @@ def _gain_control(waveform: Waveform) -> Waveform:
 
 
 def _from_rates(measured: RadarResults, person: Person) -> Iterator[Offset | None]:
-    grid_s = np.arange(-SEARCH_S, measured.duration_s + SEARCH_S)
+    grid_s = np.arange(measured.span_s[0] - SEARCH_S, measured.span_s[1] + SEARCH_S)
     windows = person.windows(grid_s, measured.window_s)
     for track in measured.tracks.values():
         for vital in VITALS:

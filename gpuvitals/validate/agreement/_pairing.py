@@ -55,7 +55,7 @@ def pair(measured: RadarResults, reference: Reference, offset_s: float, *, with_
         beats = None
         if with_beats and person.beats is not None and person.beats.usable.any():
             radar_beats = None if chosen is None else measured.beat_tracks.get(chosen)
-            beats = match_beats(radar_beats, person.beats, offset_s, measured.duration_s)
+            beats = match_beats(radar_beats, person.beats, offset_s, measured.span_s)
         series.append(PairedSubject(person.subject, chosen, pd.DataFrame(options[chosen]), beats))
     has_motion = any(person.motions for person in reference.people)
     if not has_motion and not any(
@@ -76,7 +76,7 @@ def _reference_windows(person: Person, measured: RadarResults, offset_s: float) 
     """Return the reference's windows on the radar's clock, and the number that fall outside the recording."""
     rows = person.windows(measured.centre_s - offset_s, measured.window_s)
     time_s = rows["time_s"].to_numpy(float) + offset_s
-    inside = (time_s >= 0) & (time_s <= measured.duration_s)
+    inside = (time_s >= measured.span_s[0]) & (time_s <= measured.span_s[1])
     truth = {"time_s": time_s[inside], "reference_state": rows["state"].to_numpy(object)[inside]}
     return truth | {v.reference: rows[v.column].to_numpy(float)[inside] for v in VITALS}, int(np.sum(~inside))
 
@@ -105,6 +105,7 @@ def _no_overlap_message(measured: RadarResults, reference: Reference, offset_s: 
     time_s = np.concatenate(times) + offset_s
     return (
         f"The reference ({reference.source}) has no rate or state for any window: it runs from {time_s.min():.6g} to "
-        f"{time_s.max():.6g} s, and the recording from 0 to {measured.duration_s:.6g} s. Check that its times are in "
-        f"seconds. If the clocks differ by more than {SEARCH_S:g} s, give --offset."
+        f"{time_s.max():.6g} s, and the recording from {measured.span_s[0]:.6g} to {measured.span_s[1]:.6g} s. "
+        f"Check that its times are in seconds. "
+        f"If the clocks differ by more than {SEARCH_S:g} s, give --offset."
     )

@@ -15,6 +15,7 @@ from gpuvitals.core._errors import InputError
 from gpuvitals.core._settings import Settings
 from gpuvitals.io.files._access import local_path
 from gpuvitals.io.files._gzip import read_text_or_gzip
+from gpuvitals.results._plain import span_s
 from gpuvitals.validate._vitals import VITALS
 from gpuvitals.validate.agreement._russell import VARIABLES
 from gpuvitals.validate.references._read_tables import read_states
@@ -61,8 +62,10 @@ class RadarResults:
         return min(self.attributes["settings"]["window_s"], self.attributes["duration_s"])
 
     @property
-    def duration_s(self) -> float:
-        return self.attributes.get("duration_s", self.centre_s[-1] + self.window_s / 2 + self.hop_s)
+    def span_s(self) -> tuple[float, float]:
+        if self.attributes:
+            return span_s(self.attributes)
+        return max(self.centre_s[0] - self.window_s / 2, 0), self.centre_s[-1] + self.window_s / 2 + self.hop_s
 
     def waveforms(self, name: str) -> list[Waveform]:
         """Return the variable's waveform for each subject, or an empty list if the results lack the variable."""
@@ -156,7 +159,8 @@ def _stored_beats(file: Path) -> pd.DataFrame:
 def _stored_attributes(store: Path, name: str) -> Mapping[str, Any]:
     try:
         stored = json.loads((store / name / "zarr.json").read_bytes())["attributes"]
-        return {"settings": {"window_s": float(stored["settings"]["window_s"])}, "duration_s": stored["duration_s"]}
+        times = {"start_s": stored.get("start_s", 0), "duration_s": stored["duration_s"]}
+        return times | {"settings": {"window_s": float(stored["settings"]["window_s"])}}
     except (OSError, ValueError, KeyError, TypeError):
         return {}
 

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpuvitals.dsp._bands import Band
 from gpuvitals.dsp._estimators import ESTIMATORS, explained_share
-from gpuvitals.kernels._interface import Kernels, Windows
+from gpuvitals.kernels._interface import DeviceArray, Kernels, Windows
 from gpuvitals.vitals import _selectors, _waveforms
 from gpuvitals.vitals._block import Block
 from gpuvitals.vitals._candidates import Candidates
@@ -50,11 +51,22 @@ def gather(block: Block, candidates: Candidates, mpc: np.ndarray) -> SingleCellE
         chosen = _chosen(block, candidates, cells[column], band.filter.reach + 1)
         steps, series = DEMODULATIONS[plan.settings.demodulation](kernels, chosen, band.filter)
         range_m[:, column] = plan.ranging.range_m[cells[column] % plan.bins]
-        rate_hz[:, column] = ESTIMATORS[plan.settings.method](kernels, series, band)
+        rate_hz[:, column] = _estimated(plan, kernels, series, band, state == OK)
         quality[:, column] = explained_share(kernels.fetch(series), rate_hz[:, column], band)
         steps_rad[:, column] = block.pick(steps, window, frame - block.windows.starts[window] + band.filter.reach)
     steps_rad[block.lost[frame] | ~candidates.present[window]] = np.nan
     return SingleCellEvidence(state, range_m, rate_hz, quality, steps_rad)
+
+
+def _estimated(plan: Plan, kernels: Kernels, series: DeviceArray, band: Band, is_ok: np.ndarray) -> np.ndarray:
+    """A user's own function gets a copy in millimetres, and only of the windows that can have a rate."""
+    if plan.settings.estimator is None:
+        return ESTIMATORS[plan.settings.method](kernels, series, band)
+    rate_hz = np.full(len(is_ok), np.nan)
+    if is_ok.any():
+        windows_mm = kernels.fetch(series)[is_ok].astype(float) * plan.ranging.mm_per_rad
+        rate_hz[is_ok] = plan.settings.estimator(windows_mm, band.sample_rate_hz, (band.low_hz, band.high_hz))
+    return rate_hz
 
 
 def _chosen(block: Block, candidates: Candidates, winners: np.ndarray, pad: int) -> ChosenCells:
