@@ -35,7 +35,7 @@ _NIGHT = """
 import sys, time, dask, gpuvitals
 from gpuvitals import stages
 dask.config.set(scheduler="synchronous")
-stages.displacement(stages.range_profiles(gpuvitals.open(sys.argv[1]).crop(0, 20))[:, 0, 0])
+stages.displacement(stages.range_profiles(gpuvitals.open(sys.argv[1]).crop(0, 700))[:400, 0, 0]).compute()
 began = time.perf_counter()
 cell = stages.range_profiles(sys.argv[1]).sel(channel=0, range_m=1.2, method="nearest")
 stages.displacement(cell.sel(frame_time_s=slice(float(sys.argv[2]), float(sys.argv[3])))).compute()
@@ -43,7 +43,7 @@ open(sys.argv[4], "w").write(str(time.perf_counter() - began))
 """
 
 
-def best_s(*works: Callable[[], object], repeats: int = 5) -> list[float]:
+def best_s(*works: Callable[[], object], repeats: int = 9) -> list[float]:
     """Time the works in turns, so that a slow moment of the machine hits all alike, and return each one's best."""
     times = np.empty((repeats, len(works)))
     for repeat, number in np.ndindex(times.shape):
@@ -55,8 +55,7 @@ def best_s(*works: Callable[[], object], repeats: int = 5) -> list[float]:
 
 def each_chunk(array: xr.DataArray) -> None:
     """Compute every chunk and drop it, as a reduction or a later stage does."""
-    data = array.data
-    data.map_blocks(lambda _: np.zeros((1,) * data.ndim), chunks=(1,) * data.ndim, dtype=float).compute()
+    array.data.map_blocks(lambda _: np.zeros((1, 1, 1)), chunks=(1, 1, 1), meta=np.empty((0, 0, 0))).compute()
 
 
 def against_kernels(recording: gpuvitals.Recording, series: np.ndarray) -> dict[str, list[float]]:
@@ -77,8 +76,13 @@ def against_kernels(recording: gpuvitals.Recording, series: np.ndarray) -> dict[
         for cell in range(len(geometry.range_m)):
             CPU.phase_steps(z, np.full(len(windows.starts), cell), windows, 20)
 
+    cube = np.ascontiguousarray(recording._source.packing.unpack(words))
+    in_memory = gpuvitals.from_array(cube, recording.radar, ["frame", "chirp", "channel", "sample", "iq"])
     return {
-        "`range_profiles`": best_s(range_fft, lambda: each_chunk(stages.range_profiles(recording))),
+        "`range_profiles`": best_s(range_fft, lambda: each_chunk(stages.range_profiles(in_memory))),
+        "`range_profiles`, reading the capture too": best_s(
+            range_fft, lambda: each_chunk(stages.range_profiles(recording))
+        ),
         "`mpc`": best_s(lambda: CPU.coherency(z, np.arange(cells), windows, (band,)), lambda: stages.mpc(profiles)),
         "`displacement`": best_s(phase_steps, lambda: stages.displacement(profiles[:, 0])),
         "`state_space`": best_s(lambda: CPU.state_space(series, 10), lambda: stages.state_space(series, 10), repeats=3),

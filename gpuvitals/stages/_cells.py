@@ -18,10 +18,12 @@ from gpuvitals.core._wording import listed
 from gpuvitals.dsp._bands import MAX_RATE_SHARE, Band, design_band
 from gpuvitals.io.arrays._given import on_host
 from gpuvitals.kernels._interface import Kernels, Windows
-from gpuvitals.stages._tasks import CHUNK_BYTES, Backend, Piece, joined
+from gpuvitals.stages._tasks import Backend, Piece, joined
 from gpuvitals.vitals._plan import Plan, endless_plan
 
 TIME = "frame_time_s"
+_BATCH_BYTES = 256 << 20
+"""A judgement: this many bytes of profiles fit on any GPU, and are all that is ever copied at once."""
 Work = Callable[[Plan, np.ndarray, Windows, Kernels, np.ndarray], np.ndarray]
 """It takes some windows by their numbers and by their places, then the profiles around them. It gives (cell, time)."""
 
@@ -65,28 +67,27 @@ class Cells:
 
     def in_pieces(self, stage: str, backend: Backend, work: Work, plan: Plan, margin: int, edges: np.ndarray) -> Any:
         """Return float32 (cell, time). The result of each window lies between two of the `edges` along time."""
-        data, is_lazy = self.profiles.data, isinstance(self.profiles.data, da.Array)
-        frames = max(data.chunks[-1]) if is_lazy else CHUNK_BYTES // (8 * self.count)
-        size = max(int(max(frames, 4 * (plan.window_frames + margin)) / plan.hop_frames), 1)
-        pieces = []
-        if is_lazy:
-            data = data.rechunk(dict.fromkeys(range(data.ndim - 1), -1))
-            chunk_edges = np.cumsum([0, *data.chunks[-1]])
-        for numbers in np.split(np.arange(plan.windows), range(size, plan.windows, size)):
+
+        def piece(numbers: np.ndarray) -> tuple[range, Callable[..., np.ndarray]]:
             starts = plan.starts(numbers)
             first, stop = max(starts[0] - margin, 0), min(starts[-1] + plan.window_frames + margin, plan.frames)
             windows = Windows(starts - first, plan.window_frames, int(first))
-            run = partial(_run, backend, partial(work, plan, numbers, windows))
-            if is_lazy:
-                chunks = range(chunk_edges.searchsorted(first, "right") - 1, chunk_edges.searchsorted(stop))
-                keys = [(data.name, *[0] * (data.ndim - 1), chunk) for chunk in chunks]
-                run = partial(run, range(first - chunk_edges[chunks[0]], stop - chunk_edges[chunks[0]]))
-                pieces.append(Piece(run, keys, int(edges[numbers[-1] + 1] - edges[numbers[0]])))
-            else:
-                pieces.append(Piece(partial(run, range(first, stop), data), (), 0))
-        if is_lazy:
-            return joined(stage, pieces, self.count, np.float32, data)
-        return np.concatenate([piece.work() for piece in pieces], axis=1) if pieces[1:] else pieces[0].work()
+            return range(first, stop), partial(_run, backend, partial(work, plan, numbers, windows))
+
+        data, pieces = self.profiles.data, []
+        if not isinstance(data, da.Array):
+            span, run = piece(np.arange(plan.windows))
+            return run(span, data)
+        data = data.rechunk(dict.fromkeys(range(data.ndim - 1), -1))
+        chunk_edges = np.cumsum([0, *data.chunks[-1]])
+        size = max(int(max(*data.chunks[-1], 4 * (plan.window_frames + margin)) / plan.hop_frames), 1)
+        for numbers in np.split(np.arange(plan.windows), range(size, plan.windows, size)):
+            span, run = piece(numbers)
+            chunks = range(chunk_edges.searchsorted(span.start, "right") - 1, chunk_edges.searchsorted(span.stop))
+            keys = [(data.name, *[0] * (data.ndim - 1), chunk) for chunk in chunks]
+            within = range(span.start - chunk_edges[chunks[0]], span.stop - chunk_edges[chunks[0]])
+            pieces.append(Piece(partial(run, within), keys, int(edges[numbers[-1] + 1] - edges[numbers[0]])))
+        return joined(stage, pieces, (self.count, -1), np.float32, data)
 
     def labelled(self, values: Any, time: xr.Variable, name: str, attributes: dict[str, str]) -> xr.DataArray:
         """Give (cell, time) values the profiles' own axes and coordinates, with time first."""
@@ -107,7 +108,10 @@ def _run(backend: Backend, work: Callable[..., np.ndarray], span: range, *chunks
         parts.append(on_host(chunk[..., max(span.start - first, 0) : span.stop - first]))
         first += chunk.shape[-1]
     whole = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
-    return backend.run(work, np.ascontiguousarray(whole, np.complex64).reshape(-1, len(span)))
+    rows, at_once = whole.reshape(-1, len(span)), max(_BATCH_BYTES // (8 * len(span)), 1)
+    batches = (np.ascontiguousarray(rows[n : n + at_once], np.complex64) for n in range(0, len(rows), at_once))
+    found = [backend.run(work, batch) for batch in batches]
+    return found[0] if len(found) == 1 else np.concatenate(found)
 
 
 def with_lost_as_zero(profiles: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:

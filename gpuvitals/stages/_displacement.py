@@ -13,6 +13,9 @@ from gpuvitals.stages._tasks import CHUNK_BYTES, Backend
 from gpuvitals.vitals import _waveforms
 from gpuvitals.vitals._plan import Plan
 
+_STEPS_BYTES = 4 << 20
+"""This is a judgement: what a kernel gives in one call is still in the cache when it is picked from."""
+
 
 def displacement(
     profiles: xr.DataArray, *, band_per_min: tuple[float, float] | None = None, backend: str = "auto"
@@ -60,7 +63,7 @@ def displacement(
     steps_rad = cells.in_pieces("displacement", kernels, _owned_steps_rad, plan, _pad(plan) + 1, edges)
     in_mm = partial(_in_mm, plan, band)
     if isinstance(steps_rad, np.ndarray):
-        mm = in_mm(steps_rad)
+        mm = in_mm(steps_rad, out=steps_rad)
     else:
         by_cells = steps_rad.rechunk((max(CHUNK_BYTES // (4 * plan.frames), 1), -1))
         mm = by_cells.map_blocks(in_mm, meta=np.empty((0, 0), np.float32))
@@ -83,7 +86,7 @@ def _owned_steps_rad(
     places, cell_size = owner * width + frames - windows.starts[owner] + pad, len(numbers) * width
     sent, steps_rad = kernels.send(profiles), np.empty((len(profiles), len(frames)), np.float32)
     # Overlapping windows make the kernel's result many times as large as its input, so cells go a few at a time.
-    at_once = max(CHUNK_BYTES // (4 * cell_size), 1)
+    at_once = max(_STEPS_BYTES // (4 * cell_size), 1)
     for cells in np.split(np.arange(len(profiles)), range(at_once, len(profiles), at_once)):
         each = Windows(np.tile(windows.starts, len(cells)), windows.length)
         found = kernels.phase_steps(sent, cells.repeat(len(numbers)), each, pad)
@@ -91,8 +94,8 @@ def _owned_steps_rad(
     return steps_rad if is_lost is None else np.where(is_lost[:, frames], np.nan, steps_rad)
 
 
-def _in_mm(plan: Plan, band: Band | None, steps_rad: np.ndarray) -> np.ndarray:
-    mm = np.empty_like(steps_rad)
+def _in_mm(plan: Plan, band: Band | None, steps_rad: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+    mm = np.empty_like(steps_rad) if out is None else out
     for row, steps in zip(mm, steps_rad, strict=True):
         row[:] = _waveforms.displacement_mm(plan, steps) if band is None else _waveforms.in_band_mm(plan, steps, band)
     return mm

@@ -77,7 +77,7 @@ def range_profiles(recording: Recording | AnyPath, *, backend: str = "auto") -> 
         held = dask.delayed(recording, traverse=False)
         spans = [range(frames)[first : first + size] for first in range(0, frames, size)]
         pieces = [Piece(partial(work, span), [held.key], len(span)) for span in spans]
-        values = joined("range_profiles", pieces, channels * bins, np.complex64, held)
+        values = joined("range_profiles", pieces, (-1, channels, bins), np.complex64, held)
     time_s = (np.arange(frames) * group + (group - 1) / 2) / recorded_hz + recording._start_s
     coordinates = {
         "frame_time_s": ("frame_time_s", time_s, {"units": "s", "long_name": "time"}),
@@ -85,8 +85,7 @@ def range_profiles(recording: Recording | AnyPath, *, backend: str = "auto") -> 
         "range_m": ("range_m", geometry.range_m, {"units": "m", "long_name": "range"}),
         "wavelength_m": ((), LIGHT_SPEED_M_PER_S / geometry.carrier_hz, {"units": "m"}),
     }
-    cube = values.reshape(channels, bins, frames).transpose(2, 0, 1)
-    return xr.DataArray(cube, coordinates, list(coordinates)[:3], "profiles", {"units": "1", "long_name": "echo"})
+    return xr.DataArray(values, coordinates, list(coordinates)[:3], "profiles", {"units": "1", "long_name": "echo"})
 
 
 def _chunk_frames(recording: Recording, group: int, cells: int) -> int:
@@ -111,4 +110,6 @@ def _transformed(kernels: Kernels, geometry: Ranging, group: int, span: range, r
     values = kernels.fetch(profiles)
     if lost.any():
         values = np.where(lost, np.complex64(np.nan), values)
-    return values[:, span.start - wide.start : span.stop - wide.start]
+    # The result is a view, so that each cell's frames stay side by side for the later kernels.
+    cube = values.reshape(-1, len(geometry.range_m), len(wide)).transpose(2, 0, 1)
+    return cube[span.start - wide.start : span.stop - wide.start]

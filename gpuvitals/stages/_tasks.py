@@ -38,15 +38,19 @@ class Backend:
 
 class Piece(NamedTuple):
     work: Callable[..., np.ndarray]
-    """It takes the values of `inputs`, and returns (cell, time)."""
+    """It takes the values of `inputs`, and returns one chunk."""
     inputs: Sequence[Any]
     """These are Dask's keys."""
     length: int
 
 
-def joined(stage: str, pieces: Sequence[Piece], cells: int, dtype: type, source: Any) -> da.Array:
-    """Join the pieces along time. `source` is the Dask collection that their keys belong to."""
-    name = f"{stage}-{uuid.uuid4().hex}"
-    layer = {(name, 0, number): (partial(piece.work), *piece.inputs) for number, piece in enumerate(pieces)}
+def joined(stage: str, pieces: Sequence[Piece], shape: tuple[int, ...], dtype: type, source: Any) -> da.Array:
+    """Join the pieces along the axis whose length in `shape` is -1. Their keys belong to the collection `source`."""
+    name, lengths = f"{stage}-{uuid.uuid4().hex}", tuple(piece.length for piece in pieces)
+    layer = {
+        (name, *(number * (size < 0) for size in shape)): (piece.work, *piece.inputs)
+        for number, piece in enumerate(pieces)
+    }
     graph = HighLevelGraph.from_collections(name, layer, dependencies=[source])  # type: ignore[arg-type]
-    return da.Array(graph, name, ((cells,), tuple(piece.length for piece in pieces)), meta=np.empty((0, 0), dtype))
+    chunks = [lengths if size < 0 else (size,) for size in shape]
+    return da.Array(graph, name, chunks, meta=np.empty((0,) * len(shape), dtype))

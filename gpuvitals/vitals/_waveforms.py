@@ -15,10 +15,11 @@ _CYCLES = 4
 def displacement_mm(plan: Plan, steps_rad: np.ndarray) -> np.ndarray:
     """Displacement is positive away from the radar and has a mean of zero. It does not jump across a gap."""
     known = ~np.isnan(steps_rad)
-    phase_rad = np.where(known, steps_rad, np.float64(0))
+    is_whole = bool(known.all())
+    phase_rad = steps_rad.astype(np.float64) if is_whole else np.where(known, steps_rad, np.float64(0))
     phase_rad.cumsum(out=phase_rad)
     if known.any():
-        phase_rad -= phase_rad.mean(where=known)
+        phase_rad -= phase_rad.mean(where=is_whole or known)
     return _in_mm(plan, phase_rad, known)
 
 
@@ -68,5 +69,6 @@ def _filtered(steps_rad: np.ndarray, taps: np.ndarray) -> np.ndarray:
 
 
 def _in_mm(plan: Plan, phase_rad: np.ndarray, known: np.ndarray) -> np.ndarray:
-    mm = np.full(len(known), np.nan, np.float32)
-    return np.multiply(phase_rad, plan.ranging.mm_per_rad, out=mm, where=known)
+    mm = np.multiply(phase_rad, plan.ranging.mm_per_rad, out=np.empty(len(known), np.float32))
+    mm[~known] = np.nan
+    return mm

@@ -71,7 +71,9 @@ def test_exports_hold_the_part(bed, tmp_path):
 
 
 def test_gait_and_images_keep_the_times_too(bed, tmp_path):
-    walk, _ = simulated(tmp_path, "a.npy", "cw", people=[Walker(range_m=7)], duration_s=4, frame_rate_hz=2400, receivers=1)
+    walk, _ = simulated(
+        tmp_path, "a.npy", "cw", people=[Walker(range_m=7)], duration_s=4, frame_rate_hz=2400, receivers=1
+    )
     assert 1 < gpuvitals.gait(walk.crop(1, 3.5)).time_s[0] < 1.2
 
     assert gpuvitals.image(bed[1].crop(20, 40)).identical(gpuvitals.image(bed[1], start_s=20, stop_s=40))

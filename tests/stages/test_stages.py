@@ -109,7 +109,7 @@ def test_chunks_change_nothing(lossy, monkeypatch):
     for lazy, expected in zip(everything(lossy), whole, strict=True):
         assert isinstance(lazy.data, da.Array) and isinstance(expected.data, np.ndarray)
         xr.testing.assert_allclose(lazy, expected, atol=1e-3)
-    monkeypatch.setattr(_cells, "CHUNK_BYTES", 1)
+    monkeypatch.setattr(_cells, "_BATCH_BYTES", 1)
     xr.testing.assert_allclose(stages.mpc(whole[0]), whole[1], atol=1e-3)
     xr.testing.assert_allclose(stages.displacement(whole[0].chunk(frame_time_s=77, channel=3)), whole[2], atol=1e-3)
 

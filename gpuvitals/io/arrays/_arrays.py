@@ -101,7 +101,10 @@ class ArraySource:
             return Frames(words, (np.abs(words) > 0).any(axis=(1, 2)) & ~np.isinf(words).any(axis=(1, 2)))
         valid = np.isfinite(words).all(axis=(1, 2)) if self.dtype.kind == "f" else np.ones(stop - start, bool)
         # Recorders fill lost frames with zeros. A frame of one real sample may well be zero, though.
-        return Frames(words, valid & words.any(axis=(1, 2)) if per_chirp > 1 and self.zeros_are_lost else valid)
+        if per_chirp > 1 and self.zeros_are_lost:
+            doubtful = np.flatnonzero(words[:, 0, per_chirp // 2] == 0)
+            valid[doubtful] &= words[doubtful].any(axis=(1, 2))
+        return Frames(words, valid)
 
 
 def array_recording(
