@@ -62,6 +62,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     whole = "\n".join(texts)
     assert not runner.foreign_hosts(whole)
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("matplotlib.pyplot.show", lambda: None)
     stock(tmp_path, page, whole)
     with contextlib.ExitStack() as stack:
         stack.enter_context(runner.loopback_only())

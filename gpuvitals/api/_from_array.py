@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gpuvitals.api._shared import AnyPath
 from gpuvitals.core._errors import InputError
 from gpuvitals.core._radar import Radar
@@ -19,6 +21,8 @@ from gpuvitals.io.description._lookup import Description, read_description_file
 from gpuvitals.io.description._radar_toml import FileTable, checked_axes, parsed_keys
 from gpuvitals.io.files._access import local_path
 from gpuvitals.io.output._names import safe_name
+
+_RATE_TOLERANCE = 0.01
 
 
 def from_array(
@@ -76,7 +80,22 @@ def from_array(
             f"The dimensions of {label} are {listed(map(str, samples.dims))}, but would be read as "
             f"{listed(map(str, assumed))}. Name each one in axes."
         )
-    return checked(name, replace(recording, name=name), {})
+    warnings = _rate_warnings(samples, dimensions, recording.radar.frame_rate_hz)
+    return checked(name, replace(recording, name=name, warnings=(*recording.warnings, *warnings)), {})
+
+
+def _rate_warnings(samples: Any, dimensions: tuple[str | None, ...], rate_hz: float) -> list[str]:
+    """Compare an xarray's time coordinate with the stated rate. Numbers may count frames, or any usual unit of time."""
+    dim = samples.dims[dimensions.index("frame")] if "frame" in dimensions else None
+    if dim is None or dim not in samples.coords or samples[dim].dtype.kind not in "iufmM" or samples.sizes[dim] < 2:
+        return []
+    times = samples[dim].values
+    is_clock = times.dtype.kind in "mM"
+    step = (times[-1] - times[0]) / (np.timedelta64(1, "s") if is_clock else 1) / (len(times) - 1)
+    frames_per_unit = [rate_hz] if is_clock else [1, *(rate_hz / 1000**n for n in range(4))]
+    if any(abs(step * frames - 1) < _RATE_TOLERANCE for frames in frames_per_unit):
+        return []
+    return [f"The coordinate {dim} steps by {step:.4g} on average, which does not fit frame_rate_hz = {rate_hz:g}."]
 
 
 def _description(radar: object) -> Description:

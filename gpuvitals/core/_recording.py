@@ -129,6 +129,7 @@ class Recording:
     """This is the path or URL from which the recording was opened. It is empty for a caller's own array."""
     _start_s: float = field(default=0.0, repr=False)
     """A crop begins this long after the first frame of the whole recording."""
+    _is_crop: bool = field(default=False, repr=False)
 
     def _repr_html_(self) -> str:
         start_s, stop_s = self._span_s
@@ -246,7 +247,7 @@ class Recording:
         if stop <= first:
             raise InputError(f"{self.name} has no frame from {span_s[0]:g} to {span_s[1]:g} s. Choose a longer part.")
         source = _CroppedSource(self._source, first, stop - first)
-        return replace(self, _source=source, _start_s=self._start_s + first / rate_hz)
+        return replace(self, _source=source, _start_s=self._start_s + first / rate_hz, _is_crop=True)
 
     def read(self, start: int = 0, stop: int | None = None) -> np.ndarray:
         """Read and decode the frames that the slice `start:stop` would pick.

@@ -12,6 +12,7 @@ from gpuvitals.core._recording import Recording
 from gpuvitals.core._wording import listed
 from gpuvitals.io._formats import FILE_FORMATS, FILE_FORMATS_BY_CONTENT, FOLDER_FORMATS, Reader
 from gpuvitals.io.arrays._arrays import ArraySource
+from gpuvitals.io.arrays._displacement import checked_displacement
 from gpuvitals.io.arrays._swapped import apply_iq_order
 from gpuvitals.io.description._disagreement import disagreement_warnings, is_calibrated
 from gpuvitals.io.description._lookup import Description, read_description_file, toml_description
@@ -68,7 +69,7 @@ def checked(name: str, recording: Recording, options: Options) -> Recording:
     if isinstance(recording._source, ArraySource):
         # An array that cannot be unpacked is refused now, not in the middle of a run.
         recording._source.read(0, 1)
-        recording = apply_iq_order(recording, options)
+        recording = checked_displacement(name, apply_iq_order(recording, options))
     return recording
 
 

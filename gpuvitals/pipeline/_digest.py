@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+_HIDDEN_INPUTS = {"environ", "getenv", "eval", "exec", "globals", "__import__", "import_module"}
 _CLASS_MACHINERY = {"__dict__", "__weakref__", "__dataclass_fields__", "__dataclass_params__", "_abc_impl"}
 
 
@@ -89,7 +90,9 @@ def _version(module_name: str) -> str:
 
 
 def _globals(code: types.CodeType) -> Iterator[str]:
-    """Yield the global names that some code reads. Raise LookupError if it imports code that may not be a library."""
+    """Yield the global names that some code reads. Raise LookupError if it may read or import more than that."""
+    if hidden := _HIDDEN_INPUTS.intersection(code.co_names):
+        raise LookupError(hidden)
     for step in dis.get_instructions(code):
         if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
             yield step.argval

@@ -2,6 +2,7 @@
 
 import functools
 import pickle
+import reprlib
 import sys
 import threading
 import traceback
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from gpuvitals.core._errors import InputError
+from gpuvitals.io.arrays._given import on_host
 from gpuvitals.pipeline._digest import digest_of, is_installed
 from gpuvitals.vitals._methods import METHODS
 
@@ -82,12 +84,12 @@ class OwnEstimator:
 
     def _checked(self, answer: object, shape: tuple[int, ...]) -> np.ndarray:
         try:
-            rate_hz = np.asarray(answer)
+            rate_hz = on_host(answer)
         except (ValueError, TypeError):
             rate_hz = np.asarray(None)
         if rate_hz.dtype.kind in "iuf" and rate_hz.shape == shape[:1]:
             return rate_hz.astype(float)
-        got = f"{rate_hz.dtype} of shape {rate_hz.shape}" if rate_hz.dtype != object else f"a {type(answer).__name__}"
+        got = f"{rate_hz.dtype} of shape {rate_hz.shape}" if rate_hz.dtype != object else reprlib.repr(answer)
         raise InputError(
             f"The estimator {self.name} returned {got} for windows of shape {shape}. "
             f"It must return one real number for each window, as shape {shape[:1]}: a rate in hertz, or NaN."

@@ -42,6 +42,8 @@ def subject_figure(dataset: xr.Dataset, row: int, start_s: float, stop_s: float)
     figure, (breaths, beats, *rates) = _canvas.stack(waveform_panels("Displacement", time) + rate_panels(subject, time))
     draw_waveforms(breaths, beats, subject, time)
     draw_rates(rates, subject)
+    name = f"{dataset.attrs['recording']}, subject {subject['subject'].values}"
+    breaths.set_title(name, loc="right", y=1, pad=4, fontsize=_canvas.FONT_PT, color=_canvas.INK, parse_math=False)
     return figure
 
 

@@ -80,7 +80,7 @@ def build_dataset(recording: Recording, plan: Plan, evidence: Evidence, tracks: 
     attributes = {
         "format_version": RESULTS_FORMAT_VERSION,
         "recording": recording.name,
-        "start_s": start_s,
+        "start_s": start_s if recording._is_crop else None,
         "duration_s": recording.duration_s,
         "start_time": recording.start_time and recording.start_time.isoformat(),
         "radar": recording.radar._describe(),

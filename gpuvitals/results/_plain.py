@@ -55,8 +55,8 @@ class Dataset:
 
 
 def span_s(attributes: Mapping[Any, Any]) -> tuple[float, float]:
-    """Return the times at which a dataset begins and ends. Format version 1 knew no crops."""
-    start_s = float(attributes.get("start_s", 0))
+    """Return the times at which a dataset begins and ends. Only a crop has a `start_s`."""
+    start_s = float(attributes.get("start_s") or 0)
     return start_s, start_s + attributes["duration_s"]
 
 

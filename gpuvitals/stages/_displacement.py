@@ -47,6 +47,9 @@ def displacement(
     Each frame is demodulated about the static offset of the 15 s around it. The phase is then summed over all the
     frames that are given, so to look at a part of a night, select that part of the profiles first.
 
+    If the chest moves by under a tenth of a wavelength or so, the offset cannot be fitted. The shape then holds, but
+    the size can be off by half.
+
     Examples
     --------
     >>> import gpuvitals

@@ -14,7 +14,7 @@ from gpuvitals.core._settings import in_range
 from gpuvitals.dsp._estimators import log_power, summed_decay
 from gpuvitals.io.arrays._given import as_array, on_host
 from gpuvitals.kernels._interface import Kernels
-from gpuvitals.stages._cells import coordinates_without
+from gpuvitals.stages._cells import TIME, coordinates_without
 from gpuvitals.stages._tasks import CHUNK_BYTES, Backend
 
 # These limits are judgements. The work for a series grows with the square of its length, and the cube of the order.
@@ -47,7 +47,11 @@ def state_space(series: Any, sample_rate_hz: float, order: int = 10, *, backend:
     Raises
     ------
     InputError
-        If the array is empty, ragged, complex or too long, or if the order does not fit it.
+        If the array is empty, ragged, complex or too long, or if the order or the sample rate does not fit it.
+
+    Notes
+    -----
+    A mode that is far weaker than the strongest is taken for rounding and left out. So subtract a large mean first.
 
     Examples
     --------
@@ -62,6 +66,7 @@ def state_space(series: Any, sample_rate_hz: float, order: int = 10, *, backend:
     kernels, rate_hz = Backend(backend), in_range("The sample rate", sample_rate_hz, 1e-6, 1e12, "Hz")
     labelled = _labelled(series)
     _check(labelled, order)
+    _check_rate(labelled, rate_hz)
     fit, data = partial(_in_batches, kernels, rate_hz, int(order)), labelled.data
     if isinstance(data, da.Array):
         data = data.rechunk({-1: -1})
@@ -82,8 +87,8 @@ def state_space(series: Any, sample_rate_hz: float, order: int = 10, *, backend:
 
 def _labelled(series: Any) -> xr.DataArray:
     if isinstance(series, xr.DataArray):
-        is_displacement = "frame_time_s" in series.dims and series.dims[-1] in ("channel", "range_m")
-        return series.transpose(..., "frame_time_s") if is_displacement else series
+        is_displacement = TIME in series.dims and series.dims[-1] in ("channel", "range_m")
+        return series.transpose(..., TIME) if is_displacement else series
     if hasattr(series, "chunks") and not isinstance(series, da.Array):
         series = da.from_array(series)
     return xr.DataArray(series if isinstance(series, da.Array) else as_array("The series", series))
@@ -101,6 +106,15 @@ def _check(series: xr.DataArray, order: int) -> None:
             f"An order of {order} takes from {2 * order + 1} to {_MAX_SAMPLES:,} samples, but the series has "
             f"the shape {series.shape}. Put the samples last, and cut a long series into windows."
         )
+
+
+def _check_rate(series: xr.DataArray, rate_hz: float) -> None:
+    if series.dims[-1] == TIME and TIME in series.coords:
+        own_hz = 1 / np.diff(series[TIME]).mean()
+        if not math.isclose(own_hz, rate_hz, rel_tol=0.01):
+            raise InputError(
+                f"sample_rate_hz is {rate_hz:g}, but by {TIME} the series has {own_hz:.5g} samples a second."
+            )
 
 
 def _in_batches(kernels: Backend, rate_hz: float, order: int, series: np.ndarray) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 import uuid
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import dask.array as da

@@ -129,6 +129,11 @@ class Plan:
 
 
 def make_plan(recording: Recording, settings: Settings) -> Plan:
+    if recording._is_crop and recording.duration_s < SHORTEST_WINDOW_S:
+        raise InputError(
+            f"The chosen part of {recording.name} lasts {recording.duration_s:.3g} s, "
+            f"and a rate needs {SHORTEST_WINDOW_S:g} s or more."
+        )
     return _plan(recording.name, recording.radar, recording._source.packing, recording.shape[0], settings)
 
 

@@ -54,8 +54,15 @@ def test_only_the_part_is_compared_with_a_reference(bed, tmp_path):
     _, _, truth, part = bed
     part.save(tmp_path)
     for results in (part, tmp_path):
-        assert gpuvitals.evaluate(results, truth.rates, offset_s=0).pairs.time_s.between(100, 180).all()
+        assert gpuvitals.evaluate(results, truth.rates, offset_s=0).pairs.time_s.tolist() == part.rates.time_s.tolist()
         assert gpuvitals.evaluate(results, truth.beats, offset_s=0).pooled["beat_sensitivity"] > 0.9
+
+
+def test_a_crop_from_the_start_misses_no_window_and_a_short_one_is_named(bed):
+    results = gpuvitals.process(bed[1].crop(stop_s=30))
+    assert gpuvitals.evaluate(results, bed[2].rates, offset_s=0).pooled["breathing_correct"] == 1
+    with pytest.raises(InputError, match="The chosen part of capture lasts 2 s"):
+        gpuvitals.process(bed[1].crop(198))
 
 
 def test_exports_hold_the_part(bed, tmp_path):

@@ -38,6 +38,14 @@ def test_noise_is_nobody(size_mm, walks, keys):
     assert set(gpuvitals.process(of(noise_mm.cumsum() if walks else noise_mm, **keys)).rates.state) == {"absent"}
 
 
+def test_a_wrong_unit_or_too_high_a_carrier_is_noticed():
+    mm = chest_mm(np.arange(1200) / 20)
+    assert "metres" in of(mm / 1000).warnings[0] and not of(mm, carrier_hz=77e9).warnings
+    for gain, keys in ((1000, {}), (10, {"carrier_hz": 77e9})):
+        with pytest.raises(InputError, match=r"steps by up to .* millimetres"):
+            of(gain * mm, **keys)
+
+
 @pytest.mark.parametrize("samples", [np.ones(600, complex), np.ones((600, 2))])
 def test_only_one_real_series_is_taken(samples):
     with pytest.raises(InputError, match="one real number for each frame"):

@@ -106,6 +106,13 @@ def test_an_array_that_was_changed_in_place_is_computed_again(tmp_path):
     assert (round(before), round(after)) == (15, 12)
 
 
+@pytest.mark.parametrize("unit", [1, 1000, np.timedelta64(10**9, "ns")])
+def test_a_time_coordinate_that_contradicts_the_rate_is_reported(unit):
+    for rate_hz, warnings in ((20, 0), (25, 1)):
+        samples = xr.DataArray(np.ones(100, complex), {"time": np.arange(100) / rate_hz * unit})
+        assert len(from_array(samples, CW).warnings) == warnings
+
+
 def test_arrays_of_one_name_make_a_study():
     recordings = [from_array(np.exp(1j * chest_mm(np.arange(400) / 20)), CW) for _ in range(2)]
     assert list(gpuvitals.process(recordings).datasets) == ["array", "array-2"]

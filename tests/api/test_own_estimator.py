@@ -64,9 +64,9 @@ def test_a_rate_outside_the_band_is_withheld(bed):
         ("1 / 0", r"raised ZeroDivisionError.* at line 2 of cell-1"),
         ("0.25", r"returned float64 of shape \(\) for windows of shape \(26, 38\)"),
         ("windows", r"returned float64 of shape \(26, 38\)"),
-        ("None", "returned a NoneType"),
+        ("None", "returned None for"),
         ("windows[:, 0] * 1j", "returned complex128"),
-        ("[[1], [1, 2]]", "returned a list"),
+        ("[[1], [1, 2]]", r"returned \[\[1\], \[1, 2\]\]"),
         ("windows[:, 0] * 0 + 15", "returned 15 .* not a rate per minute"),
     ],
 )
@@ -112,6 +112,17 @@ _CHANGES = [
 def test_any_change_to_what_it_uses_changes_the_digest(old, new):
     assert digest_of(in_notebook(_CELL)) == digest_of(in_notebook("\n" + _CELL, "cell-2"))
     assert digest_of(in_notebook(_CELL)) != digest_of(in_notebook(_CELL.replace(old, new)))
+
+
+@pytest.mark.parametrize("body", ["os.environ['RATE']", "eval('RATE')"])
+def test_a_function_with_hidden_inputs_is_never_the_same(body):
+    estimate = in_notebook(f"import os\ndef estimate(): return {body}")
+    assert digest_of(estimate) != digest_of(estimate)
+
+
+def test_a_masked_rate_is_withheld(bed):
+    results = gpuvitals.process(bed[0], method=lambda *given: np.ma.masked_array(fft(*given), True))
+    assert results.rates[RATES].isna().all(axis=None)
 
 
 def test_the_digest_is_the_same_in_another_process():

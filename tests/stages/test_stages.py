@@ -197,6 +197,7 @@ def test_the_stages_run_on_a_cluster(lossy, monkeypatch):
         (lambda p: stages.state_space(np.ones((300, 4)), 20), "samples last"),
         (lambda p: stages.state_space(np.ones(10_000), 20), "into windows"),
         (lambda p: stages.state_space(np.ones(300), 20, 2.5), "whole number"),
+        (lambda p: stages.state_space(abs(p[:300:2]), 20), "has 10 samples a second"),
         (lambda p: stages.state_space(np.ones(300), 0), "sample rate"),
     ],
 )

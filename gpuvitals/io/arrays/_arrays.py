@@ -17,8 +17,10 @@ from gpuvitals.io.description._lookup import Description, timed_radar
 from gpuvitals.io.description._radar_toml import AXES, FileTable
 from gpuvitals.io.files._limits import check_cube
 
-RATES_NEED_Q = "With one real channel and no Q, movement folds over, so rates can be false."
-_MAY_BE_DISPLACEMENT = 'If the values are millimetres, set kind = "displacement".'
+RATES_NEED_Q = (
+    "With one real channel and no Q, movement folds over, so rates can be false. "
+    'If the values are millimetres, set kind = "displacement".'
+)
 
 _PROFILE_AXES = {2: ("frame", "sample"), 3: ("frame", "channel", "sample"), 4: ("frame", "chirp", "channel", "sample")}
 _CW_AXES = {1: ("frame",), 2: ("frame", "channel")}
@@ -150,7 +152,7 @@ def array_recording(
                 f'{preamble}: more channels than frames. If time runs along rows, set axes = ["channel", "frame"].'
             )
         elif channels == 1 and not source.is_complex:
-            warnings.append(f"{RATES_NEED_Q} {_MAY_BE_DISPLACEMENT}")
+            warnings.append(RATES_NEED_Q)
         elif channels == 2 and not source.is_complex:
             warnings.append(f'{preamble}, read as two real channels. If they are I and Q, set axes = ["frame", "iq"].')
     return Recording(

@@ -152,6 +152,7 @@ def open_store(location: Path | StoragePath, given: Description | None, options:
         warnings=warnings,
         start_time=start_time,
         _start_s=start_s,
+        _is_crop="start_s" in attributes,
     )
 
 

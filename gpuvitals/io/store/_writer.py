@@ -54,7 +54,7 @@ def new_store(recording: Recording, store: StoragePath) -> Iterator[StoreWriter]
     attributes = store_attributes(
         recording.radar, recording._format, recording.start_time, recording._assumptions, recording.warnings
     )
-    if recording._start_s:
+    if recording._is_crop:
         attributes["start_s"] = recording._start_s
     try:
         with _drafted(store) as draft:

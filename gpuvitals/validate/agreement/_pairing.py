@@ -76,7 +76,7 @@ def _reference_windows(person: Person, measured: RadarResults, offset_s: float) 
     """Return the reference's windows on the radar's clock, and the number that fall outside the recording."""
     rows = person.windows(measured.centre_s - offset_s, measured.window_s)
     time_s = rows["time_s"].to_numpy(float) + offset_s
-    inside = (time_s >= measured.span_s[0]) & (time_s <= measured.span_s[1])
+    inside = (time_s >= measured.compared_s[0]) & (time_s <= measured.compared_s[1])
     truth = {"time_s": time_s[inside], "reference_state": rows["state"].to_numpy(object)[inside]}
     return truth | {v.reference: rows[v.column].to_numpy(float)[inside] for v in VITALS}, int(np.sum(~inside))
 

@@ -67,6 +67,13 @@ class RadarResults:
             return span_s(self.attributes)
         return max(self.centre_s[0] - self.window_s / 2, 0), self.centre_s[-1] + self.window_s / 2 + self.hop_s
 
+    @property
+    def compared_s(self) -> tuple[float, float]:
+        """The reference's windows between these times count. A crop is not blamed for those that its own ends cut."""
+        if self.attributes.get("start_s") is None:
+            return self.span_s
+        return self.centre_s[0] - self.hop_s / 2, self.centre_s[-1] + self.hop_s / 2
+
     def waveforms(self, name: str) -> list[Waveform]:
         """Return the variable's waveform for each subject, or an empty list if the results lack the variable."""
         if not self.attributes or name not in (dataset := self.dataset()):
@@ -159,7 +166,7 @@ def _stored_beats(file: Path) -> pd.DataFrame:
 def _stored_attributes(store: Path, name: str) -> Mapping[str, Any]:
     try:
         stored = json.loads((store / name / "zarr.json").read_bytes())["attributes"]
-        times = {"start_s": stored.get("start_s", 0), "duration_s": stored["duration_s"]}
+        times = {"start_s": stored.get("start_s"), "duration_s": stored["duration_s"]}
         return times | {"settings": {"window_s": float(stored["settings"]["window_s"])}}
     except (OSError, ValueError, KeyError, TypeError):
         return {}
