@@ -1,10 +1,10 @@
 """Turning the plain arrays of any file into a recording, by the names of their axes."""
 
+import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from gpuvitals.core._packing import Packing
 from gpuvitals.core._radar import Cw, Displacement, Fmcw, Sfcw
 from gpuvitals.core._recording import Frames, Recording
 from gpuvitals.core._wording import counted, listed
+from gpuvitals.io.arrays._array import Array
+from gpuvitals.io.arrays._exchanged import seems_exchanged
+from gpuvitals.io.arrays._regrouped import frame_count_warnings, regrouped
 from gpuvitals.io.description._lookup import Description, timed_radar
 from gpuvitals.io.description._radar_toml import AXES, FileTable
 from gpuvitals.io.files._limits import check_cube
@@ -29,32 +32,6 @@ _MIN_FMCW_SAMPLES = 4
 _COMPLEX_FIELDS = ("real", "imag")
 _MAX_SAMPLES_PER_FRAME = 1 << 24
 """This limit is a judgement: a larger frame more likely means that time is not the first axis."""
-
-
-class Array(Protocol):
-    """An array in a file, which is read in slices. It pickles without its values, so it is cheap to send to workers."""
-
-    @property
-    def shape(self) -> tuple[int, ...]: ...
-
-    @property
-    def dtype(self) -> np.dtype: ...
-
-    def take(self, index: tuple[slice, ...]) -> np.ndarray: ...
-
-
-@dataclass(frozen=True)
-class ContiguousArray:
-    """The layout of an array whose values lie one after another. A subclass says which file or stream holds them."""
-
-    offset_bytes: int
-    shape: tuple[int, ...]
-    dtype: np.dtype
-    fortran_order: bool
-
-    @property
-    def end_bytes(self) -> int:
-        return self.offset_bytes + math.prod(self.shape) * self.dtype.itemsize
 
 
 @dataclass(frozen=True)
@@ -127,6 +104,10 @@ def array_recording(
     if 0 in shape:
         raise InputError(f"{preamble}, which has no samples. Save it again.")
     stated = description.table.axes if description.table else None
+    assumptions, warnings = list(description.assumptions), list(warnings)
+    if description.ti and not stated:
+        arrays, sentences = zip(*(regrouped(array, description.ti) for array in arrays), strict=True)
+        assumptions, shape = [*assumptions, *filter(None, sentences[:1])], arrays[0].shape
     axes = _stated_axes(preamble, shape, stated) if stated else _default_axes(preamble, shape, description)
     word = np.result_type(*(_word_type(path, array.dtype) for array in arrays))
     iq_forms = (len(arrays) - 1) + ("iq" in axes) + sum(_is_complex_type(array.dtype) for array in arrays)
@@ -141,10 +122,17 @@ def array_recording(
     advice = f"If time does not run along its first axis, set axes {description.axes_place}."
     check_cube(f"{preamble}, so it", [source.length(axis) for axis in AXES[:4]], advice, _MAX_SAMPLES_PER_FRAME)
 
-    assumptions = list(description.assumptions)
+    if not stated and "sample" in axes and seems_exchanged(arrays, radar.frame_rate_hz):
+        raise InputError(
+            f"{preamble}, whose axes look exchanged: its echoes stay the same along the last axis, as over time. "
+            f"Set axes = {json.dumps(axes[::-1])} {description.axes_place}"
+            + (", with chirp and channel in the array's own order" * (len(axes) == 4))
+            + f". If time does run along the first axis, set axes = {json.dumps(axes)}."
+        )
+    if description.ti:
+        warnings += frame_count_warnings(path.name, source.frames, source.chirps, description.ti)
     if not stated and len(named := [axis for axis in axes if axis]) > 1 and not isinstance(radar, Displacement):
         assumptions.append(f"The axes are {listed(named)}. If not, set axes {description.axes_place}.")
-    warnings = list(warnings)
     if isinstance(radar, Cw) and not stated:
         channels = source.length("channel")
         if channels > source.frames:

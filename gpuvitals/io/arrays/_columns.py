@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from gpuvitals.core._errors import InputError
-from gpuvitals.io.arrays._arrays import Array
+from gpuvitals.io.arrays._array import Array
 from gpuvitals.io.description._radar_toml import FileTable
 
 

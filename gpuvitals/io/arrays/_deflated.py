@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpuvitals.core._errors import InputError
-from gpuvitals.io.arrays._arrays import ContiguousArray
+from gpuvitals.io.arrays._array import ContiguousArray
 from gpuvitals.io.arrays._loaded import Contents, load_cached
 from gpuvitals.io.files._access import reading
 from gpuvitals.io.files._limits import MAX_WHOLE_BYTES

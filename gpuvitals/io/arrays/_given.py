@@ -9,7 +9,7 @@ import numpy as np
 
 from gpuvitals.core._errors import InputError
 from gpuvitals.core._sent_once import SentOnce
-from gpuvitals.io.arrays._arrays import Array
+from gpuvitals.io.arrays._array import Array
 from gpuvitals.io.description._radar_toml import AXES
 
 _AXIS_OF = {axis: axis for axis in AXES} | dict.fromkeys(("time", "time_s", "frame_time_s", "slow_time"), "frame")

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpuvitals.core._errors import InputError
 from gpuvitals.core._recording import Recording
-from gpuvitals.io.arrays._arrays import Array
+from gpuvitals.io.arrays._array import Array
 from gpuvitals.io.arrays._variables import variables_recording
 from gpuvitals.io.description._lookup import Description
 from gpuvitals.io.description._read_options import Options
@@ -56,7 +56,7 @@ def open_hdf5_arrays(path: Path, given: Description | None, options: Options) ->
     with open_hdf5(path, *_DAMAGE_ERRORS) as file:
         arrays: dict[str, Array] = {
             name: Hdf5Array(path, name, item.shape, item.dtype, is_reversed=False)
-            for name, item in _datasets(path, file, is_nested=True).items()
+            for name, item in _datasets(path, file).items()
         }
     return variables_recording(path, given, arrays, "HDF5 file")
 
@@ -64,15 +64,17 @@ def open_hdf5_arrays(path: Path, given: Description | None, options: Options) ->
 def matlab_arrays(path: Path) -> dict[str, Array]:
     with open_hdf5(path, *_DAMAGE_ERRORS) as file:
         return {
-            name: Hdf5Array(path, name, item.shape[::-1], item.dtype, is_reversed=True)
-            for name, item in _datasets(path, file, is_nested=False).items()
-            if np.asarray(item.attrs.get("MATLAB_class", "double")).astype(str).item() in _MATLAB_NUMERIC_CLASSES
+            name.replace("/", "."): Hdf5Array(path, name, item.shape[::-1], item.dtype, is_reversed=True)
+            for name, item in _datasets(path, file).items()
+            # The groups whose names begin with # hold the contents of cells and objects.
+            if not name.startswith("#")
+            and np.asarray(item.attrs.get("MATLAB_class", "double")).astype(str).item() in _MATLAB_NUMERIC_CLASSES
             and "MATLAB_empty" not in item.attrs
         }
 
 
-def _datasets(path: Path, file: Any, *, is_nested: bool) -> dict[str, Any]:
-    """Return the datasets by name, including those in groups if `is_nested`. Links to other files are not followed."""
+def _datasets(path: Path, file: Any) -> dict[str, Any]:
+    """Return the datasets by name, including those in groups. Links to other files are not followed."""
     import h5py
 
     found, groups, seen = {}, [("", file)], {file.id}
@@ -83,7 +85,7 @@ def _datasets(path: Path, file: Any, *, is_nested: bool) -> dict[str, Any]:
             seen.add(item.id)
             if len(seen) > MAX_ARRAYS:
                 raise InputError(f"{path.name} holds more arrays than the limit of {MAX_ARRAYS:,}. Save them as one.")
-            if isinstance(item, h5py.Group) and is_nested:
+            if isinstance(item, h5py.Group):
                 groups.append((f"{prefix}{name}/", item))
             elif isinstance(item, h5py.Dataset) and item.shape is not None:
                 found[f"{prefix}{name}"] = item

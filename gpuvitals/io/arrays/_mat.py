@@ -7,7 +7,8 @@ from pathlib import Path
 from gpuvitals.core._errors import InputError
 from gpuvitals.core._radar import Cw
 from gpuvitals.core._recording import Recording
-from gpuvitals.io.arrays._arrays import Array, array_recording
+from gpuvitals.io.arrays._array import Array
+from gpuvitals.io.arrays._arrays import array_recording
 from gpuvitals.io.arrays._hdf5_arrays import matlab_arrays
 from gpuvitals.io.arrays._mat5 import mat_arrays
 from gpuvitals.io.arrays._variables import variables_recording

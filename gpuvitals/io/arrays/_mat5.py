@@ -3,6 +3,7 @@
 SciPy's reader is not used, because it loads a variable whole and trusts the sizes and type codes in a damaged file.
 """
 
+import itertools
 import math
 import struct
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from gpuvitals.core._errors import InputError
-from gpuvitals.io.arrays._arrays import Array
+from gpuvitals.io.arrays._array import Array
 from gpuvitals.io.arrays._deflated import Deflated, DeflatedArray
 from gpuvitals.io.arrays._npy import NpyArray
 from gpuvitals.io.files._access import first_bytes, map_bytes, size_bytes, stamp
@@ -23,6 +24,7 @@ _MATRIX, _COMPRESSED = 14, 15
 _DTYPE_BY_TYPE_CODE = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _DTYPE_BY_CLASS = dict(enumerate(["f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"], 6))
 _V4_DTYPES = ("f8", "f4", "i4", "i2", "u2", "u1")
+_STRUCT, _MAX_DEPTH = 2, 8
 _COMPLEX, _LOGICAL = 0x800, 0x200
 _MAX_FIELD_BYTES = 256
 """This limits the name and the shape of a variable. It is a judgement: ample for real files, and cheap to read."""
@@ -79,15 +81,23 @@ class _Variable:
             raise ValueError(f"a name or shape of {size:,} bytes is past the limit")
         return self.read(first, size), following
 
-    def numeric_array(self, start: int) -> Iterator[tuple[str, Array]]:
-        """Yield the variable's name and array if it is numeric, and otherwise nothing."""
+    def numeric_arrays(self, start: int, within: tuple[str, ...] = ()) -> Iterator[tuple[str, Array]]:
+        """Yield the variable's name and array if it is numeric, or those of its fields if it is a single struct.
+
+        A field has no name of its own, so `within` gives the names that lead to it.
+        """
         flag_bytes, start = self.field(start)
         (flags,) = struct.unpack_from(f"{self.byte_order}I", flag_bytes)
-        if flags & 0xFF not in _DTYPE_BY_CLASS or flags & _LOGICAL:
+        if flags & 0xFF not in (_STRUCT, *_DTYPE_BY_CLASS) or flags & _LOGICAL:
             return
         lengths, start = self.field(start)
         name, start = self.field(start)
         shape, parts = tuple(np.frombuffer(lengths, f"{self.byte_order}u4").tolist()), list[Array]()
+        # MATLAB keeps its own data on objects in an array with no name.
+        names = within or (name.decode("latin-1"),)
+        if flags & 0xFF == _STRUCT:
+            yield from self._fields(start, names) if names[0] and math.prod(shape) == 1 else ()
+            return
         for _ in range(2 if flags & _COMPLEX else 1):
             code, first, size, start = self.element(start)
             stored = np.dtype(self.byte_order + _DTYPE_BY_TYPE_CODE[code])
@@ -100,14 +110,32 @@ class _Variable:
                 parts.append(NpyArray(first, shape, stored, fortran_order=True, path=self.path))
             else:
                 raise ValueError("a variable ends early")
-        # MATLAB keeps its own data on objects in an array with no name.
-        if name:
-            yield name.decode("latin-1"), MatArray(tuple(parts), np.dtype(_DTYPE_BY_CLASS[flags & 0xFF]))
+        if names[0]:
+            yield ".".join(names), MatArray(tuple(parts), np.dtype(_DTYPE_BY_CLASS[flags & 0xFF]))
+
+    def _fields(self, start: int, within: tuple[str, ...]) -> Iterator[tuple[str, Array]]:
+        width_bytes, start = self.field(start)
+        (width,) = struct.unpack(f"{self.byte_order}I", width_bytes)
+        _, first, size, start = self.element(start)
+        if len(within) > _MAX_DEPTH or not size:
+            return
+        if not 0 < width <= _MAX_FIELD_BYTES or size > MAX_ARRAYS * width:
+            raise ValueError("the names of a struct's fields are past the limit")
+        names = self.read(first, size)
+        for at in range(0, size, width):
+            _, first, field_bytes, start = self.element(start)
+            if field_bytes:
+                name = names[at : at + width].partition(b"\0")[0].decode("latin-1")
+                yield from self.numeric_arrays(first, (*within, name))
 
 
 def mat_arrays(path: Path) -> dict[str, Array]:
     try:
-        return dict(_v4_arrays(path) if 0 in first_bytes(path, 4) else _v5_arrays(path))
+        found = _v4_arrays(path) if 0 in first_bytes(path, 4) else _v5_arrays(path)
+        arrays = dict(itertools.islice(found, MAX_ARRAYS))
+        if next(found, None):
+            raise ValueError(f"it holds more variables than the limit of {MAX_ARRAYS:,}")
+        return arrays
     except InputError:
         raise
     except (ValueError, LookupError, struct.error) as error:
@@ -129,9 +157,9 @@ def _v5_arrays(path: Path) -> Iterator[tuple[str, Array]]:
         if start > file.end_bytes or code not in (_MATRIX, _COMPRESSED):
             raise ValueError("a variable ends early")
         if code == _COMPRESSED:
-            yield from _Variable(path, byte_order, Deflated(path, stamp(path), first, size), 0).numeric_array(8)
+            yield from _Variable(path, byte_order, Deflated(path, stamp(path), first, size), 0).numeric_arrays(8)
         elif size:
-            yield from _Variable(path, byte_order, None, start).numeric_array(first)
+            yield from _Variable(path, byte_order, None, start).numeric_arrays(first)
     raise ValueError(f"it holds more variables than the limit of {MAX_ARRAYS:,}")
 
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from gpuvitals.core._errors import InputError
 from gpuvitals.core._recording import Recording
-from gpuvitals.io.arrays._arrays import ContiguousArray, array_recording
+from gpuvitals.io.arrays._array import ContiguousArray
+from gpuvitals.io.arrays._arrays import array_recording
 from gpuvitals.io.arrays._columns import chosen_columns
 from gpuvitals.io.description._lookup import Description, array_description
 from gpuvitals.io.description._read_options import Options

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from gpuvitals.core._errors import InputError
 from gpuvitals.core._recording import Recording
-from gpuvitals.io.arrays._arrays import Array
+from gpuvitals.io.arrays._array import Array
 from gpuvitals.io.arrays._deflated import Deflated, DeflatedArray
 from gpuvitals.io.arrays._npy import HEADER_BYTES, parsed_header
 from gpuvitals.io.arrays._variables import variables_recording

@@ -7,7 +7,8 @@ from pathlib import Path
 from gpuvitals.core._errors import InputError
 from gpuvitals.core._recording import Recording
 from gpuvitals.core._wording import listed, suggestion
-from gpuvitals.io.arrays._arrays import Array, array_recording
+from gpuvitals.io.arrays._array import Array
+from gpuvitals.io.arrays._arrays import array_recording
 from gpuvitals.io.arrays._columns import chosen_columns
 from gpuvitals.io.description._lookup import Description, array_description
 from gpuvitals.io.description._radar_toml import FileTable
@@ -21,7 +22,9 @@ def variables_recording(
     if not arrays:
         if any(one.dtype.hasobject for one in variables.values()):
             raise InputError(f"{path.name} holds pickled Python objects, which are never loaded. Save numbers.")
-        raise InputError(f"{path.name} holds no array of numbers. Save the samples outside any struct or cell.")
+        raise InputError(
+            f"{path.name} holds no array of numbers. Save the samples outside any cell or array of structs."
+        )
     contents = listed(f"{name} {array.shape}" for name, array in arrays.items())
     description = array_description(path, given, contents)
     table = description.table or FileTable()
@@ -32,7 +35,7 @@ def variables_recording(
                 "or variable with i and q as its columns' numbers."
             )
         chosen = [_array_named(path, arrays, str(name)) for name in (table.i, table.q) if name is not None]
-    elif table.variable is None and len(arrays) > 1:
+    elif table.variable is None and len(arrays := _outside_structs(arrays, file_format)) > 1:
         raise InputError(
             f'{path.name} holds several arrays: {contents}. Choose one with variable = "NAME" in the [file] table '
             "of radar.toml, or two with i and q."
@@ -40,6 +43,12 @@ def variables_recording(
     else:
         chosen = chosen_columns(path, _array_named(path, arrays, table.variable or next(iter(arrays))), table)
     return array_recording(path, chosen, description, file_format)
+
+
+def _outside_structs(arrays: dict[str, Array], file_format: str) -> dict[str, Array]:
+    """A struct beside a plain array usually holds settings, so its fields count only where there is nothing else."""
+    plain = {name: array for name, array in arrays.items() if "." not in name}
+    return plain if plain and file_format.startswith("MATLAB") else arrays
 
 
 def _array_named(path: Path, arrays: Mapping[str, Array], name: str) -> Array:

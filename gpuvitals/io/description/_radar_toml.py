@@ -14,6 +14,7 @@ from gpuvitals.core._wording import listed, suggestion
 from gpuvitals.io.text._decoding import read_description
 
 AXES = ("frame", "chirp", "channel", "sample", "iq")
+SAMPLE_TYPES = ("int8", "uint8", "int16", "uint16", "int32", "uint32", "float32", "float64", "complex64", "complex128")
 
 TEMPLATE = """\
 kind = "fmcw"             # or "sfcw", "uwb", "cw" or "displacement"; keep only the keys of that kind
@@ -42,6 +43,9 @@ class FileTable:
     axes: tuple[str, ...] | None = None
     i: str | int | None = None
     q: str | int | None = None
+    type: str | None = None
+    """This and `shape` describe a file of bare samples, which has no header to do so."""
+    shape: tuple[int, ...] | None = None
 
 
 _FILE_KEYS = [field.name for field in dataclasses.fields(FileTable)]
@@ -123,9 +127,20 @@ def _file_table(table: Any) -> FileTable:
         raise InputError("[file] has q but no i. Give both, or i alone for real samples.")
     if "q" in table and table["i"] == table["q"]:
         raise InputError(f"i and q are both {table['i']!r}. Name two different ones, or i alone for real samples.")
+    if "type" in table and table["type"] not in SAMPLE_TYPES:
+        raise InputError(f"type = {table['type']!r} is not supported. Choose from: {listed(SAMPLE_TYPES)}.")
+    if "shape" in table:
+        table["shape"] = _checked_shape(table["shape"])
     if "axes" in table:
         table["axes"] = checked_axes(table["axes"])
     return FileTable(**table)
+
+
+def _checked_shape(value: Any) -> tuple[int, ...]:
+    is_whole = isinstance(value, list | tuple) and all(type(n) is int and (n > 0 or n == -1) for n in value)
+    if not is_whole or not 0 < len(value) <= len(AXES) or value.count(-1) > 1:
+        raise InputError(f"shape must list lengths, with -1 for that of the frames, as in [-1, 4, 64], not {value!r}.")
+    return tuple(value)
 
 
 def checked_axes(value: Any) -> tuple[str, ...]:

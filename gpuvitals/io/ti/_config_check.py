@@ -48,6 +48,7 @@ _MIN_CORRELATED_LOOPS = 8
 _PREDICTION_ORDER = 8
 _PREDICTION_CHIRPS = 64
 _CHIRP_START_ERROR_RATIO = 5
+_SHORTEST_BREATH_S = 1.0
 
 _Change = tuple[str, int]
 """The name of a field of TiConfig, and a new value for it."""
@@ -216,7 +217,10 @@ def _candidate_lags(config: TiConfig) -> np.ndarray:
         for setting, values in _size_settings(config)
         if setting != "loops"
     ]
-    return np.concatenate(lags)
+    every = np.concatenate(lags)
+    # The echo of a chest also comes back to itself, with each breath.
+    frames = every / (config.loop_samples * config.loops)
+    return every[(frames < _SHORTEST_BREATH_S * config.radar.frame_rate_hz) | (every <= 4 * config.loop_samples)]
 
 
 def _describe_changes(changes: list[_Change]) -> str:

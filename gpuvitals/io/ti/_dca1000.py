@@ -8,12 +8,19 @@ from typing import NamedTuple
 from gpuvitals.core._errors import InputError
 from gpuvitals.core._recording import Recording
 from gpuvitals.core._wording import counted
-from gpuvitals.io.description._lookup import Description, given_or_own_radar, side_file, ti_description
+from gpuvitals.io.arrays._headerless import open_headerless
+from gpuvitals.io.description._lookup import (
+    Description,
+    given_or_own_radar,
+    side_file,
+    ti_description,
+    toml_description,
+)
 from gpuvitals.io.description._read_options import Options
 from gpuvitals.io.files._access import first_bytes
 from gpuvitals.io.ti._config_check import checked_frame_count
 from gpuvitals.io.ti._contents import no_signal_message, refuse_other_contents
-from gpuvitals.io.ti._order import read_excerpt, sample_stream, word_order
+from gpuvitals.io.ti._order import has_other_lanes, read_excerpt, sample_stream, word_order
 from gpuvitals.io.ti._packet_log import PacketLog, read_packet_log
 from gpuvitals.io.ti._packets import packet_stream
 from gpuvitals.io.ti._parts import capture_parts
@@ -21,6 +28,7 @@ from gpuvitals.io.ti._pcap import is_trace
 from gpuvitals.io.ti._records import has_packet_headers
 from gpuvitals.io.ti._source import Dca1000Source
 from gpuvitals.io.ti._stream import PACKET_BYTES, PlainStream, Stream, part_of_file
+from gpuvitals.io.ti._words import checked_words
 from gpuvitals.io.ti.config._antennas import board_antennas
 from gpuvitals.io.ti.config._commands import TiConfig
 
@@ -39,6 +47,8 @@ class _Capture(NamedTuple):
 
 def open_dca1000(path: Path, given: Description | None, options: Options) -> Recording:
     """Open a plain capture, a capture with packet headers or a packet trace. `given` comes from --radar."""
+    if path.suffix.casefold() == ".bin" and (bare := _bare_samples(path, given)):
+        return open_headerless(path, bare)
     capture = _read_capture(path)
     no_signal = no_signal_message(capture.path.name, capture.stream)
     try:
@@ -49,6 +59,23 @@ def open_dca1000(path: Path, given: Description | None, options: Options) -> Rec
             raise InputError(no_signal) from None
         raise
     return replace(recording, warnings=(no_signal, *recording.warnings)) if no_signal else recording
+
+
+def _bare_samples(path: Path, given: Description | None) -> Description | None:
+    """Return the radar.toml of a file that is no TI capture: one that states a type, or that stands alone."""
+    try:
+        toml = toml_description(path, given)
+    except InputError:
+        # A faulty radar.toml beside a TI capture belongs to another file.
+        if ti_description(path, given):
+            return None
+        raise
+    if toml is None or toml.table is None or toml.ti:
+        return None
+    if toml.table.type is None and ti_description(path, given):
+        return None
+    refuse_other_contents(path, first_bytes(path, 2 * PACKET_BYTES))
+    return toml
 
 
 def _read_capture(path: Path) -> _Capture:
@@ -135,15 +162,17 @@ def _recording(capture: _Capture, given: Description | None, options: Options) -
 
 def _source(capture: _Capture, config: TiConfig, asked_order: str | None) -> tuple[Dca1000Source, list[str], list[str]]:
     """Return the source of frames, the assumptions that were made, and warnings."""
-    name, stream = capture.path.name, capture.stream
-    # A card that was not reset continues the byte count of an earlier capture.
-    origin_byte = stream.first_byte if 0 < config.frames * config.frame_bytes <= stream.first_byte else 0
-    lost_frames = -(-(stream.first_byte - origin_byte) // config.frame_bytes)
-    first_byte = min(origin_byte + lost_frames * config.frame_bytes, stream.end_byte)
-    excerpt = read_excerpt(stream, first_byte, config)
-    layout, assumptions, order_warnings = word_order(
-        name, config, excerpt, asked_order, isinstance(stream, PlainStream)
-    )
+    name = capture.path.name
+    stream, config, word_assumptions = checked_words(name, capture.stream, config)
+    may_be_reordered = isinstance(capture.stream, PlainStream)
+    origin_byte, lost_frames, first_byte = _beginning(stream, config)
+    if has_other_lanes(config, excerpt := read_excerpt(stream, first_byte, config), may_be_reordered):
+        config = replace(config, lanes=6 - config.lanes)
+        word_assumptions.append(f"The echoes show {config.lanes} lanes, though {config.name} does not lead to that.")
+        origin_byte, lost_frames, first_byte = _beginning(stream, config)
+        excerpt = read_excerpt(stream, first_byte, config)
+    layout, assumptions, order_warnings = word_order(name, config, excerpt, asked_order, may_be_reordered)
+    assumptions += word_assumptions
     frames, warnings = checked_frame_count(
         name, stream.end_byte - origin_byte, config, sample_stream(excerpt.leading, layout)
     )
@@ -158,6 +187,14 @@ def _source(capture: _Capture, config: TiConfig, asked_order: str | None) -> tup
         assumptions.append("The first packet begins a frame: the card's count ran on from an earlier capture.")
     source = Dca1000Source(stream, first_byte, frames - lost_frames, config.loops, layout, config.bits)
     return source, assumptions, warnings + order_warnings
+
+
+def _beginning(stream: Stream, config: TiConfig) -> tuple[int, int, int]:
+    """Return the byte at which the capture began, the frames lost after it, and the first whole one's byte."""
+    # A card that was not reset continues the byte count of an earlier capture.
+    origin_byte = stream.first_byte if 0 < config.frames * config.frame_bytes <= stream.first_byte else 0
+    lost_frames = -(-(stream.first_byte - origin_byte) // config.frame_bytes)
+    return origin_byte, lost_frames, min(origin_byte + lost_frames * config.frame_bytes, stream.end_byte)
 
 
 def refuse_unsupported_layouts(config: TiConfig) -> None:

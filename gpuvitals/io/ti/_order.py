@@ -12,7 +12,7 @@ import numpy as np
 from gpuvitals.core._errors import InputError
 from gpuvitals.core._wording import suggestion
 from gpuvitals.io.ti._source import Layout, signed_words
-from gpuvitals.io.ti._spectrum import SpectrumFeatures, features_of_words
+from gpuvitals.io.ti._spectrum import CLEAR_LEVEL_DB, SpectrumFeatures, features_of_words, is_clearly_better
 from gpuvitals.io.ti._stream import Stream
 from gpuvitals.io.ti.config._commands import TiConfig
 
@@ -24,10 +24,6 @@ WORD_ORDERS = {"IIQQ": (False, False), "QQII": (True, False), "IQIQ": (False, Tr
 _STRONG_RATIO_DB = 17
 _CLEAR_RATIO_DB = 10
 _WEAK_RATIO_DB = 3
-# A capture is read as reordered if that sharpens its spectrum, or lowers its mean level, by these margins. They are
-# judgements: large enough that noise does not overrule the configuration, at the price of missing weak captures.
-_CLEAR_SHARPNESS_DB = 0.5
-_CLEAR_LEVEL_DB = 2
 # The sizes of the excerpts are judgements: they span a slow breath and several loops, yet are quick to read.
 _MOTION_SPAN_S = 8
 _MOTION_LOOPS = 32
@@ -100,6 +96,29 @@ def word_order(name: str, config: TiConfig, excerpt: Excerpt, asked: str | None,
     return OrderChoice(detected, assumptions, warnings)
 
 
+def has_other_lanes(config: TiConfig, excerpt: Excerpt, may_be_reordered: bool) -> bool:
+    """Tell whether the echoes clearly show four lanes in place of two, or two in place of four.
+
+    Read as the other, a chirp is made of pieces of several chirps, whose joints spread the echoes over the spectrum.
+    """
+
+    def level_db(lanes: int) -> float:
+        other = replace(config, lanes=lanes)
+        orders = (False, True)[: 1 + may_be_reordered]
+        layouts = [_layout(other, excerpt.leading, False, is_reordered) for is_reordered in orders]
+        found = (
+            features_of_words(excerpt.leading, layout, config.radar.slope_hz_per_s)
+            for layout in layouts
+            if not layout.loop_words % (2 * lanes)
+        )
+        return min((one.mean_level_db for one in found if one and one.has_echoes), default=np.nan)
+
+    # With fewer than four receivers, four lanes leave words that are always zero. Those then decide alone.
+    is_full = excerpt.leading[: len(excerpt.leading) // 8 * 8].reshape(-1, 8).any(axis=0).all()
+    is_open = config.receivers == 4 or (config.lanes == 4 and is_full)
+    return bool(is_open) and level_db(6 - config.lanes) < level_db(config.lanes) - CLEAR_LEVEL_DB
+
+
 def sample_stream(words: np.ndarray, layout: Layout) -> np.ndarray:
     """Return the samples in the order in which they were sent, which does not depend on the shape of a frame."""
     whole_words = len(words) - len(words) % (2 * layout.lanes)
@@ -128,12 +147,7 @@ def _detect_reordering(config: TiConfig, words: np.ndarray, stated: Layout) -> L
         return stated
     reordered = _layout(config, words, stated.q_first, True)
     plain, other = (features_of_words(words, layout, config.radar.slope_hz_per_s) for layout in (stated, reordered))
-    if plain is None or other is None or not other.has_echoes:
-        return stated
-    gain_db = other.sharpness_db - plain.sharpness_db
-    is_cleaner = other.mean_level_db < plain.mean_level_db - _CLEAR_LEVEL_DB and gain_db > -_CLEAR_SHARPNESS_DB
-    # Regrouping real samples can fold two echoes into one, which is sharper but wrong.
-    return reordered if (gain_db > _CLEAR_SHARPNESS_DB and stated.is_complex) or is_cleaner else stated
+    return reordered if is_clearly_better(other, plain, is_complex=stated.is_complex) else stated
 
 
 def _detect_iq_swap(config: TiConfig, excerpt: Excerpt, layout: Layout) -> tuple[bool, bool]:

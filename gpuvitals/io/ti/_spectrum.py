@@ -17,6 +17,10 @@ _DETECTION_SIGMAS = 6
 _RATIO_FLOOR_FRACTION = 0.3
 # The main lobe of a Hann window reaches this many bins to each side of a tone.
 _MAIN_LOBE_BINS = 2
+# Another grouping of words wins if it sharpens the spectrum, or lowers its mean level, by these margins. They are
+# judgements: large enough that noise does not overrule the description, at the price of missing weak captures.
+_CLEAR_SHARPNESS_DB = 0.5
+CLEAR_LEVEL_DB = 2
 
 
 class SpectrumFeatures(NamedTuple):
@@ -31,6 +35,15 @@ class SpectrumFeatures(NamedTuple):
     """The same ratio for the nearest and the farthest third."""
     half_ratio_db: float
     """The same ratio for the near and the far half."""
+
+
+def is_clearly_better(other: SpectrumFeatures | None, stated: SpectrumFeatures | None, *, is_complex: bool) -> bool:
+    if stated is None or other is None or not other.has_echoes:
+        return False
+    gain_db = other.sharpness_db - stated.sharpness_db
+    is_cleaner = other.mean_level_db < stated.mean_level_db - CLEAR_LEVEL_DB and gain_db > -_CLEAR_SHARPNESS_DB
+    # Regrouping real samples can fold two echoes into one, which is sharper but wrong.
+    return (gain_db > _CLEAR_SHARPNESS_DB and is_complex) or is_cleaner
 
 
 def features_of_words(

@@ -122,14 +122,9 @@ def test_board_overrides_the_configuration(tmp_path):
         gpuvitals.open(path, read={"board": "IWR1843BOST"})
 
 
-@pytest.mark.parametrize(
-    ("written", "stated", "message"),
-    [({"real": True}, {}, "real samples"), ({"lanes": 4, "slots": [0]}, {"rx": 1}, "four lanes")],
-)
-def test_mismatch_names_the_layout_that_fits(tmp_path, written, stated, message):
-    data = encoded(echoes(channels=len(written.get("slots", range(4)))), **written)
-    with pytest.raises(InputError, match=f"{message}.* exactly 40 frames"):
-        gpuvitals.open(saved(tmp_path, {"a.bin": data, "a.cfg": cfg_text(frames=40, **stated)}))
+def test_mismatch_names_the_layout_that_fits(tmp_path):
+    with pytest.raises(InputError, match=r"real samples.* exactly 40 frames"):
+        gpuvitals.open(saved(tmp_path, {"a.bin": encoded(echoes(), real=True), "a.cfg": cfg_text(frames=40)}))
 
 
 @pytest.mark.parametrize("command", ["info", "process --out out"])

@@ -23,6 +23,8 @@ _MIN_SIGNAL_OVER_NOISE = 0.2
 """The noise estimate of a window is good to about a tenth, so a signal that is not twice that is not judged."""
 _MAX_SLOW_SHARE = 0.5
 """A vibration moves the slices' means by under this share of what the fastest breathing would. It is a judgement."""
+_MIN_JUDGED_RATE_HZ = 7.0
+"""In slower frames a breath turns the echo as far as a vibration does. It is twice the slowest vibration's rate."""
 
 
 class EchoEvidence(NamedTuple):
@@ -63,6 +65,7 @@ def echo_evidence(block: Block, detections: Detections, is_shallow: np.ndarray, 
     slow_power = total - variance.mean(axis=1) - np.minimum(roughness.mean(axis=1), total) / cut.length
     cycles = min(block.plan.breathing.high_hz * cut.length / block.plan.frame_rate_hz, 1)
     is_fast = (slow_power < _MAX_SLOW_SHARE * np.sinc(cycles) ** 2 * total) & (cycles < 1)
+    is_fast &= block.plan.frame_rate_hz >= _MIN_JUDGED_RATE_HZ
     may_be_machine = is_shallow | (is_fast & ~on_arc)
     aperiodicity = np.full(len(z), np.nan, np.float32)
     if may_be_machine.any():
