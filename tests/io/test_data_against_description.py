@@ -168,7 +168,7 @@ def test_bare_samples_are_read_by_their_type_and_shape(tmp_path, seed):
         (as_iq, bare("int16", [-1, 4, 64]), "repeat every 2 frames"),
         (as_iq, bare("int16", [-1, 1, 64, 2], axes), "repeat every 4 frames"),
         (as_iq, bare("int16", [100, 4, 64, 2], axes), "do not make shape"),
-        (as_iq, bare("short", [-1, 4, 64]), "Choose from: int8"),
+        (as_iq, bare("short", [-1, 4, 64]), "Choose from int8"),
         (as_iq, bare("int16", [-1, -1]), "shape must list lengths"),
         (encoded(cube), bare("int16", [-1, 4, 64, 2], axes), "I, I, Q, Q"),
     ):

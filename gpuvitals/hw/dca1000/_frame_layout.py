@@ -9,8 +9,10 @@ from gpuvitals.core._errors import InputError
 from gpuvitals.hw._room import Room
 from gpuvitals.io.description._lookup import read_description_file
 from gpuvitals.io.ti._dca1000 import refuse_unsupported_layouts
-from gpuvitals.io.ti._order import Excerpt, word_order
+from gpuvitals.io.ti._order import Excerpt, OrderChoice, has_other_lanes, read_excerpt, word_order
 from gpuvitals.io.ti._source import Layout
+from gpuvitals.io.ti._stream import Stream
+from gpuvitals.io.ti._words import checked_words
 from gpuvitals.io.ti.config._antennas import board_antennas
 from gpuvitals.io.ti.config._commands import TiConfig
 
@@ -42,13 +44,23 @@ def stated_layout(config: TiConfig, asked: str | None = None) -> Layout:
     return word_order(config.name, config, Excerpt(nothing, nothing), asked, may_be_reordered=False).layout
 
 
-def run_layout(room: Room, config: TiConfig, words: np.ndarray) -> Layout:
-    """Return the layout of a run, judged from its first frames.
+def file_layout(room: Room, config: TiConfig, stream: Stream) -> OrderChoice:
+    """Judge a file as `process` does, by what it holds so far. Raise InputError if only `process` can read it."""
+    excerpt, findings = read_excerpt(stream, 0, config), checked_words(room.name, stream, config).assumptions
+    if not findings and has_other_lanes(config, excerpt, may_be_reordered=True):
+        findings = [f"The echoes show {6 - config.lanes} lanes."]
+    if findings:
+        raise InputError(
+            f"The file differs from {config.name}, so it cannot be followed, though gpuvitals process reads it. "
+            + " ".join(findings)
+        )
+    return word_order(room.name, config, excerpt, room.word_order, may_be_reordered=True)
 
-    They show a recorder's reordering, but are too few to tell I from Q, so a suspected swap only gives a warning.
-    """
+
+def run_layout(room: Room, config: TiConfig, words: np.ndarray) -> Layout:
+    """Return the layout of a card's run. Its first frames cannot prove a swap of I and Q, so one only warns."""
     probe = words.reshape(-1)[: max(_PROBE_WORDS, config.loop_bytes // 2)]
-    seen = word_order(room.name, config, Excerpt(probe, probe[:0]), room.word_order, room.source == "file").layout
+    seen = word_order(room.name, config, Excerpt(probe, probe[:0]), room.word_order, False).layout
     layout = seen if room.word_order else replace(seen, q_first=config.q_first and config.is_complex)
     if layout != seen:
         _log.warning(

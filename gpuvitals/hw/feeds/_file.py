@@ -1,6 +1,8 @@
 """The feed for `source = "file"`: a TI capture that a recorder is still writing."""
 
 import itertools
+import logging
+import re
 import time
 from collections.abc import Generator, Iterator
 from pathlib import Path
@@ -11,10 +13,11 @@ from gpuvitals.core._errors import InputError
 from gpuvitals.core._recording import Allocate, anywhere
 from gpuvitals.hw._feed import Delivery
 from gpuvitals.hw._room import Room
-from gpuvitals.hw.dca1000._frame_layout import room_config, run_layout, stated_layout
+from gpuvitals.hw.dca1000._frame_layout import file_layout, room_config, stated_layout
 from gpuvitals.hw.feeds._pulled import READ_AHEAD_BYTES, READ_AHEAD_S, PulledFeed
 from gpuvitals.io.files._access import changed_file_error, first_bytes, reading
 from gpuvitals.io.ti._contents import refuse_other_contents
+from gpuvitals.io.ti._order import MOTION_SPAN_S
 from gpuvitals.io.ti._parts import capture_parts
 from gpuvitals.io.ti._pcap import is_trace
 from gpuvitals.io.ti._records import has_packet_headers
@@ -26,8 +29,9 @@ from gpuvitals.io.ti._stream import PACKET_BYTES, PlainStream, part_of_file
 POLL_S = 0.1
 SILENCE_S = 3.0
 _PROBE_S = 1.0
-"""The word order is judged from this many seconds of frames at the start of the file."""
+"""The word order is first judged from this many seconds of frames, and again once they span a breath."""
 _FINGERPRINT_BYTES = 256
+_log = logging.getLogger("gpuvitals")
 
 
 class _CopiedStream(PlainStream):
@@ -77,6 +81,7 @@ class FileFeed(PulledFeed):
         config, rate_hz = self._config, self._config.radar.frame_rate_hz
         step = max(min(int(READ_AHEAD_S * rate_hz), READ_AHEAD_BYTES // config.frame_bytes) // 4, 1)
         layout, identity, fingerprint = stated_layout(config), _identity(self._path), b""
+        is_judged = False
         while not self._closing.is_set():
             stream, first = self._stream(), self._frames
             stop = min(stream.end_byte // config.frame_bytes, first + step)
@@ -97,8 +102,15 @@ class FileFeed(PulledFeed):
                 self._problem = None
                 self._closing.wait(POLL_S)
                 continue
-            if not first:
-                layout = run_layout(self._room, config, frames.words)
+            spans_a_breath = stream.end_byte >= MOTION_SPAN_S * rate_hz * config.frame_bytes
+            if not first or (spans_a_breath and not is_judged):
+                choice, is_judged = file_layout(self._room, config, stream), spans_a_breath
+                if first and choice.layout != layout:
+                    # A run has one layout, so the file is read again as a new run.
+                    return
+                layout = choice.layout
+                for warning in choice.warnings if is_judged else ():
+                    _log.warning(re.sub(r"use --read word_order=(\w+)", r'set word_order = "\1"', warning))
             if not frames.valid.all():
                 self._count_lost(stream, first * config.frame_bytes, stop * config.frame_bytes)
             self._frames, fingerprint, self._problem = stop, new_fingerprint, None

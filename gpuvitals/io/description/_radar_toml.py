@@ -10,6 +10,7 @@ from typing import Any
 
 from gpuvitals.core._errors import InputError
 from gpuvitals.core._radar import KINDS, Radar
+from gpuvitals.core._settings import one_of
 from gpuvitals.core._wording import listed, suggestion
 from gpuvitals.io.text._decoding import read_description
 
@@ -127,8 +128,8 @@ def _file_table(table: Any) -> FileTable:
         raise InputError("[file] has q but no i. Give both, or i alone for real samples.")
     if "q" in table and table["i"] == table["q"]:
         raise InputError(f"i and q are both {table['i']!r}. Name two different ones, or i alone for real samples.")
-    if "type" in table and table["type"] not in SAMPLE_TYPES:
-        raise InputError(f"type = {table['type']!r} is not supported. Choose from: {listed(SAMPLE_TYPES)}.")
+    if "type" in table:
+        table["type"] = one_of("type", str(table["type"]).strip().casefold(), SAMPLE_TYPES)
     if "shape" in table:
         table["shape"] = _checked_shape(table["shape"])
     if "axes" in table:

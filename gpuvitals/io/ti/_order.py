@@ -25,7 +25,7 @@ _STRONG_RATIO_DB = 17
 _CLEAR_RATIO_DB = 10
 _WEAK_RATIO_DB = 3
 # The sizes of the excerpts are judgements: they span a slow breath and several loops, yet are quick to read.
-_MOTION_SPAN_S = 8
+MOTION_SPAN_S = 8
 _MOTION_LOOPS = 32
 _LEADING_LOOPS = 16
 _MIN_LEADING_SAMPLES = 1 << 15
@@ -51,7 +51,7 @@ def read_excerpt(stream: Stream, first_byte: int, config: TiConfig) -> Excerpt:
     leading_samples = min(max(_LEADING_LOOPS * config.loop_samples, _MIN_LEADING_SAMPLES), _MAX_EXCERPT_SAMPLES)
     leading_bytes = config.sample_bytes * leading_samples
     leading = stream.read(first_byte, min(first_byte + leading_bytes, stream.end_byte)).data
-    frames = min((stream.end_byte - first_byte) // config.frame_bytes, int(_MOTION_SPAN_S * config.radar.frame_rate_hz))
+    frames = min((stream.end_byte - first_byte) // config.frame_bytes, int(MOTION_SPAN_S * config.radar.frame_rate_hz))
     count = min(frames, _MOTION_LOOPS, _MAX_EXCERPT_SAMPLES // config.loop_samples)
     spaced_loops = [leading[:0]]
     for start in (first_byte + n * frames // count * config.frame_bytes for n in range(count)):

@@ -35,6 +35,24 @@ def test_a_file_that_appears_and_grows(started, tmp_path):
     assert not feed.has_ended
 
 
+def test_swapped_i_and_q_are_mended_once_a_breath_shows_them(started, tmp_path, caplog):
+    breath = np.exp(3j * np.sin(np.arange(250) / 15))[:, None, None, None]
+    cube = np.round(echoes(250, bins=(4.3, 58.2)) + 400 * breath * np.exp(2j * np.pi * 9 * np.arange(64) / 64))
+    data = encoded(cube, order="QQII")
+    (tmp_path / "a.bin").write_bytes(data[: 2048 * 3])
+    feed = started(source="file", path="a.bin")
+    take_frames(feed, 3)
+    with (tmp_path / "a.bin").open("ab") as file:
+        file.write(data[2048 * 3 :])
+    assert_frames(take_frames(feed, 250), cube, run=1)
+    assert 'set word_order = "IIQQ"' in caplog.text
+
+
+def test_a_file_of_other_lanes_is_not_followed(started, tmp_path):
+    (tmp_path / "a.bin").write_bytes(encoded(CUBE, lanes=4))
+    wait_for_diagnosis(started(source="file", path="a.bin"), "The echoes show 4 lanes")
+
+
 @pytest.mark.parametrize("how", ["shorter", "overwritten", "replaced"])
 def test_another_file_is_a_new_run(started, tmp_path, how):
     (path := tmp_path / "a.bin").write_bytes(DATA)
