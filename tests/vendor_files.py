@@ -101,6 +101,35 @@ def novelda(folder, kind, frames, *, counters=None, splits=(), rate_hz=20):
     return files
 
 
+def ti_cfg(path, *, tx_masks=(1,), samples=100, period_ms=50):
+    """Write a .cfg with four receivers. With 100 samples, its range FFT has 128 bins that are 4.68 cm apart."""
+    chirps = "".join(f"chirpCfg {k} {k} 0 0 0 0 0 {mask}\n" for k, mask in enumerate(tx_masks))
+    path.write_text(
+        f"channelCfg 15 7 0\nadcCfg 2 1\nadcbufCfg -1 0 1 1 1\nprofileCfg 0 60 7 6 60 0 0 50 1 {samples} 2000 0 0 30\n"
+        f"{chirps}frameCfg 0 {len(tx_masks) - 1} 2 0 {period_ms} 1 0\n"
+    )
+    return path
+
+
+def ti_packet(number, items, *, cycles=0, has_subframe=True, padding=b"\x0f"):
+    """Return a serial packet of TI's demos. `items` maps each item's type to its bytes."""
+    body = bytes(4 * has_subframe) + b"".join(struct.pack("<II", kind, len(one)) + one for kind, one in items.items())
+    size = -(-(36 + len(body)) // 32) * 32
+    head = struct.pack("<4H7I", 0x102, 0x304, 0x506, 0x708, 3 << 24, size, 0xA1642, number, cycles, 0, len(items))
+    return (head + body).ljust(size, padding)
+
+
+def vital_signs_items(bins, first_bin=10):
+    results = struct.pack("<12xHH112x", first_bin, first_bin + len(bins) - 1)
+    return {6: results, 2: np.stack([bins.real, bins.imag], -1).round().astype("<i2").tobytes()}
+
+
+def heat_map_items(bins, kind=4, points=0):
+    """`bins` is (channel, bin). The list of points makes the packet's length vary."""
+    heat_map = np.stack([bins.T.imag, bins.T.real], -1).round().astype("<i2").tobytes()
+    return {1: bytes(16 * points), 2: bytes(2 * bins.shape[1]), kind: heat_map, 6: bytes(24)}
+
+
 def valid(recording):
     return recording._source.read(0, recording.shape[0]).valid
 

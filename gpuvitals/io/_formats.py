@@ -15,6 +15,7 @@ from gpuvitals.io.description._lookup import Description
 from gpuvitals.io.description._read_options import Options
 from gpuvitals.io.store._reader import is_store, open_store
 from gpuvitals.io.ti._dca1000 import open_dca1000
+from gpuvitals.io.ti._serial_file import is_serial_output, open_serial_output
 from gpuvitals.io.vendors._acconeer import is_acconeer, open_acconeer
 from gpuvitals.io.vendors._infineon import is_infineon_file, is_infineon_folder, open_infineon
 from gpuvitals.io.vendors._novelda import is_novelda_folder, open_novelda
@@ -39,7 +40,11 @@ FILE_FORMATS: dict[str, Reader] = {
     ".dat": open_novelda,
     **PLAIN_FORMATS,
 }
-FILE_FORMATS_BY_CONTENT: _ReadersByTest = [(is_acconeer, open_acconeer), (is_infineon_file, open_infineon)]
+FILE_FORMATS_BY_CONTENT: _ReadersByTest = [
+    (is_acconeer, open_acconeer),
+    (is_infineon_file, open_infineon),
+    (is_serial_output, open_serial_output),
+]
 """These tests recognise a file by its content. A match takes precedence over the reader for the file's suffix."""
 FOLDER_FORMATS: _ReadersByTest = [
     (is_infineon_folder, open_infineon),

@@ -14,6 +14,7 @@ from gpuvitals.io.files._access import first_bytes, reading
 from gpuvitals.io.files._storage_path import PARTIAL
 from gpuvitals.io.output._results_folder import STORE
 from gpuvitals.io.ti._parts import each_capture_once
+from gpuvitals.io.ti._serial_file import is_serial_output
 from gpuvitals.io.vendors._novelda_meta import META_FILE
 from gpuvitals.io.vendors._novelda_records import named_kind, read_part
 
@@ -91,11 +92,11 @@ def _is_plain(file: Path) -> bool:
 
 
 def _may_be_a_capture(file: Path) -> bool:
-    """Return False for a .dat file that is not one of Novelda's recordings. Programs of all kinds use that suffix."""
+    """Return False for a .dat file that is neither Novelda's nor TI's. Programs of all kinds use that suffix."""
     if file.suffix.casefold() != ".dat" or named_kind(file):
         return True
     with suppress(InputError):
-        return file.name != META_FILE and file.is_file() and read_part(file).records > 0
+        return file.name != META_FILE and file.is_file() and (is_serial_output(file) or read_part(file).records > 0)
     return False
 
 

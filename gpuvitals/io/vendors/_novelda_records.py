@@ -127,7 +127,8 @@ def read_part(path: Path) -> Part:
             return part
     raise InputError(
         f"{path.name} does not begin like a Novelda X4 baseband or datafloat file with up to {_MAX_LENGTH:,} bins, "
-        "the only .dat that opens. If it is one, copy it again. Name a TI capture .bin, and save other data as .npy."
+        "nor like the serial output of a TI demo. If it is one, copy it again. Name a raw TI capture .bin, and save "
+        "other data as .npy."
     )
 
 
