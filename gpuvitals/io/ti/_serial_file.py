@@ -25,7 +25,9 @@ _PROBE_BYTES = 1 << 16
 _SCAN_BYTES = 1 << 20
 # A judgement: a frame number that is further than this from both of its neighbours is taken as damaged.
 _MAX_NUMBER_STEP = 64
-_DSP_CLOCK_HZ = 600e6
+_DSP_CLOCK_HZ, _ARM_CLOCK_HZ = 600e6, 200e6
+# The data port cannot carry more of the vital-signs demo's packets than this.
+_MAX_RATE_HZ = 400
 # A judgement: more than the DSP's time stamps jitter, and less than would matter to a heart rate.
 _RATE_TOLERANCE = 0.01
 
@@ -58,7 +60,7 @@ class SerialSource:
             data = map_bytes(self.path, int(offsets[0]), int(offsets[-1]) + size_bytes)
             windows = np.lib.stride_tricks.sliding_window_view(data, size_bytes)
             words[filled, 0] = windows[offsets - offsets[0]].view("<i2")
-        return Frames(words, words.any(axis=(1, 2)))
+        return Frames(words, filled & words.any(axis=(1, 2)))
 
 
 def is_serial_output(path: Path) -> bool:
@@ -88,8 +90,7 @@ def open_serial_output(path: Path, given: Description | None, options: Options) 
         slot_steps = np.diff(timeline.slots(np.arange(len(numbers))))
         # The timeline closes up the frames of a recorder that keeps only every n-th.
         rate_hz = radar.frame_rate_hz / max(round(np.median(np.diff(numbers) / slot_steps)), 1)
-        clock_hz = _rate_by_clock_hz(cycles, slot_steps)
-        if clock_hz and not math.isclose(clock_hz, rate_hz, rel_tol=_RATE_TOLERANCE):
+        if clock_hz := _other_rate_by_clock_hz(cycles, slot_steps, rate_hz):
             warnings.append(
                 f"By the radar's clock there are {clock_hz:.4g} frames a second, not the {rate_hz:.4g} of "
                 f"{config.name}. The clock is used. If that .cfg was not sent to the radar, the ranges may be wrong."
@@ -134,7 +135,12 @@ def _index(path: Path, parser: SerialParser) -> tuple[BinLayout, np.ndarray]:
     return layout, index[:, is_sound] if is_sound.any() else index[:, :1]
 
 
-def _rate_by_clock_hz(cycles: np.ndarray, slot_steps: np.ndarray) -> float | None:
-    """Return the frame rate by the DSP's time stamps, or None unless most of their steps agree."""
+def _other_rate_by_clock_hz(cycles: np.ndarray, slot_steps: np.ndarray, stated_hz: float) -> float | None:
+    """Return the frame rate by the DSP's time stamps, if they are steady and contradict the stated rate."""
     low, typical, high = np.percentile(np.diff(cycles) % 2**32 / slot_steps, [25, 50, 75])
-    return float(_DSP_CLOCK_HZ / typical) if high - low < _RATE_TOLERANCE * typical else None
+    is_steady = high - low < _RATE_TOLERANCE * typical and typical * _MAX_RATE_HZ > _DSP_CLOCK_HZ
+    # Changed firmware may take the time from the chip's other processor.
+    agrees = any(
+        math.isclose(typical * stated_hz, hz, rel_tol=_RATE_TOLERANCE) for hz in (_DSP_CLOCK_HZ, _ARM_CLOCK_HZ)
+    )
+    return float(_DSP_CLOCK_HZ / typical) if is_steady and not agrees else None

@@ -22,7 +22,8 @@ _HEADER_SIZES = (_HEADER.size + 4, _HEADER.size)
 _PROFILE, _AZIMUTH_MAP, _RESULTS, _ALL_ANTENNAS_MAP = 2, 4, 6, 8
 # The out-of-box demo has an item of the same type as the vital-signs demo's results, but only this long.
 _TIMING_BYTES = 24
-_PLATFORM_WITHOUT_DSP = 0xA1443
+# The vital-signs demo that states this platform is the only one whose time stamps are known to be the DSP's.
+_PLATFORM_WITH_DSP_TIME = 0xA1642
 # These limits are judgements. At 921,600 baud, so large a packet would take 11 s.
 _MAX_PACKET_BYTES = 1 << 20
 _MAX_ITEMS = 32
@@ -143,7 +144,7 @@ class SerialParser:
         if isinstance(found, str):
             return []
         layout, start = found
-        has_dsp = layout.is_vital_signs and platform != _PLATFORM_WITHOUT_DSP
+        has_dsp = layout.is_vital_signs and platform == _PLATFORM_WITH_DSP_TIME
         data = packet[start : start + layout.size_bytes]
         frame = SerialFrame(number, cycles if has_dsp else 0, layout, data, offset_bytes + start)
         if not is_trusted:
@@ -154,7 +155,7 @@ class SerialParser:
 
 def _items(packet: bytes, start: int, count: int, stated_bytes: int) -> dict[int, range] | None:
     """Return the place of each type of item whose start was received, or None if the lengths do not add up."""
-    items = {}
+    items: dict[int, range] = {}
     for _ in range(count):
         if start + _ITEM.size > len(packet):
             return items if items and start + _ITEM.size <= stated_bytes else None

@@ -110,9 +110,11 @@ def test_every_second_frame_halves_the_rate(tmp_path):
     assert (recording.radar.frame_rate_hz, recording.duration_s) == (10, 2)
 
 
-@pytest.mark.parametrize(("period_ms", "warnings"), [(50, 0), (100, 1)])
-def test_the_clock_of_the_radar_overrules_a_wrong_period(tmp_path, period_ms, warnings):
-    cycles = (4_000_000_000 + 30_000_000 * np.arange(40)) % 2**32
+@pytest.mark.parametrize(
+    ("period_ms", "step", "warnings"), [(50, 30_000_000, 0), (100, 30_000_000, 1), (50, 10_000_000, 0), (50, 1, 0)]
+)
+def test_the_clock_of_the_radar_overrules_a_wrong_period(tmp_path, period_ms, step, warnings):
+    cycles = (4_000_000_000 + step * np.arange(40)) % 2**32
     packets = [ti_packet(k, vital_signs_items(row), cycles=cycles[k]) for k, row in enumerate(BINS)]
     recording = gpuvitals.open(write(tmp_path, packets, period_ms=period_ms))
     assert (recording.radar.frame_rate_hz, len(recording.warnings)) == (20, warnings)
