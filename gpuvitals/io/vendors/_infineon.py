@@ -11,6 +11,7 @@ import numpy as np
 
 from gpuvitals.core._errors import InputError
 from gpuvitals.core._packing import Packing
+from gpuvitals.core._radar import Radar
 from gpuvitals.core._recording import Frames, Recording
 from gpuvitals.core._wording import listed
 from gpuvitals.io._timeline import Timeline, timeline_from_arrivals
@@ -62,6 +63,37 @@ class InfineonSource:
         return Frames(words, np.isfinite(words).all(axis=(1, 2)) & (words != 0).any(axis=(1, 2)))
 
 
+@dataclass(frozen=True)
+class ChirpSource:
+    """Gives each chirp of a stored frame as a frame. Those in the pause after its last chirp are not valid."""
+
+    stored: InfineonSource
+    slots: int
+    """The number of chirp periods from one stored frame to the next."""
+    chirps = 1
+
+    @property
+    def frames(self) -> int:
+        return self.stored.frames * self.slots
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.stored.dtype
+
+    @property
+    def packing(self) -> Packing:
+        return self.stored.packing
+
+    def read(self, start: int, stop: int) -> Frames:
+        first = start // self.slots
+        stored = self.stored.read(first, -(-stop // self.slots))
+        frame, chirp = np.divmod(np.arange(start, stop) - first * self.slots, self.slots)
+        valid = stored.valid[frame] & (chirp < self.stored.chirps)
+        words = np.zeros((stop - start, 1, stored.words.shape[2]), self.dtype)
+        words[valid, 0] = stored.words[frame[valid], chirp[valid]]
+        return Frames(words, valid)
+
+
 def is_infineon_file(path: Path) -> bool:
     return path.name == _SAMPLES_FILE and (path.parent / CONFIG).is_file() and _is_sensor_folder(path.parent)
 
@@ -82,31 +114,48 @@ def open_infineon(path: Path, given: Description | None, options: Options) -> Re
         given = radar_toml_in(folder) or radar_toml_in(top_folder)
     if given and given.radar.kind != "fmcw":
         raise InputError(f"{path.name} comes from a radar of kind fmcw, not {given.radar.kind}. Correct the kind.")
-    radar = given.radar if given else configured_radar(folder, array.shape)
+    if given:
+        radar, slots = _given_radar(given.radar, folder, array.shape, warnings)
+    else:
+        radar, slots = configured_radar(folder, array.shape, warnings)
+    stated_hz = radar.frame_rate_hz / slots
 
     timeline, start_time = Timeline.unbroken(array.shape[0]), date_captured(top_folder)
     times_s = arrival_times_s(folder, array.shape[0], warnings)
     if times_s is not None:
-        timeline, rate_hz = timeline_from_arrivals(TIMES, times_s - times_s[0], radar.frame_rate_hz)
+        timeline, rate_hz = timeline_from_arrivals(TIMES, times_s - times_s[0], stated_hz)
         start_time = local_time(times_s[0], start_time)
-        if not math.isclose(rate_hz, radar.frame_rate_hz, rel_tol=_RATE_TOLERANCE):
+        if not math.isclose(rate_hz, stated_hz, rel_tol=_RATE_TOLERANCE):
             warnings.append(
-                f"By {TIMES} there are {rate_hz:.4g} frames a second, not {radar.frame_rate_hz:.4g}. "
+                f"By {TIMES} there are {rate_hz:.4g} frames a second, not {stated_hz:.4g}. "
                 f"The {'second' if given else 'first'} figure is used."
             )
-        radar = radar if given else replace(radar, frame_rate_hz=rate_hz)
+        radar = radar if given else replace(radar, frame_rate_hz=rate_hz * slots)
     assumptions = [] if given else [_SAMPLED_BAND]
     if times_s is None:
         assumptions.append("No frame was dropped: there are no time stamps to tell.")
+    if slots > 1:
+        assumptions.append(f"The chirps come evenly, as {CONFIG} states, so each is read as a frame.")
+    source = InfineonSource(array, stamp(array.path), timeline)
     return Recording(
         name=top_folder.name,
         radar=radar,
-        _source=InfineonSource(array, stamp(array.path), timeline),
+        _source=ChirpSource(source, slots) if slots > 1 else source,
         _format="Infineon recording",
         _assumptions=tuple(assumptions),
         warnings=(*warnings, *timeline.warnings),
         start_time=start_time,
     )
+
+
+def _given_radar(radar: Radar, folder: Path, shape: tuple[int, ...], warnings: list[str]) -> tuple[Radar, int]:
+    """Return what `configured_radar` does, for a description whose rate may be that of the frames or of the chirps."""
+    try:
+        own, slots = configured_radar(folder, shape, warnings)
+    except InputError:
+        return radar, 1
+    counts_chirps = radar.frame_rate_hz > own.frame_rate_hz / math.sqrt(slots)
+    return radar if counts_chirps else replace(radar, frame_rate_hz=radar.frame_rate_hz * slots), slots
 
 
 def _has_sensor_name(folder: Path) -> bool:

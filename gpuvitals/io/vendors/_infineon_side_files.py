@@ -22,10 +22,19 @@ _ADVICE = "Copy it again from the recording, or describe the radar in a radar.to
 # wrong and huge file is not read into memory.
 _MAX_BYTES_PER_TIME = 64
 _SPARE_BYTES = 1 << 20
+# A judgement: a deep breath turns the phase by about a radian in this time.
+_MAX_AVERAGED_S = 0.05
+# These are judgements: the pause between two frames must be short enough for processing to bridge it.
+_MAX_PAUSE_SHARE, _MAX_PAUSE_S = 0.25, 0.1
+# Processing sums fast frames in groups, so a pause also spoils up to this much time at its two ends.
+_SUMMED_S = 0.02
 
 
-def configured_radar(folder: Path, shape: tuple[int, ...]) -> Fmcw:
-    """Return the radar that config.json describes, after checking it against `shape`, the shape of radar.npy."""
+def configured_radar(folder: Path, shape: tuple[int, ...], warnings: list[str]) -> tuple[Fmcw, int]:
+    """Return the radar that config.json describes, after checking it against `shape`, the shape of radar.npy.
+
+    The second result is that of `_chirp_slots`, and the radar's frame rate is that of those slots.
+    """
     if not (folder / CONFIG).is_file():
         raise InputError(f"{folder.name} has no {CONFIG}, which describes the radar. {_ADVICE}")
     try:
@@ -54,15 +63,41 @@ def configured_radar(folder: Path, shape: tuple[int, ...]) -> Fmcw:
     start_hz = number("start_frequency_Hz", "lower_frequency_Hz")
     band_hz = number("end_frequency_Hz", "upper_frequency_Hz") - start_hz
     sample_rate_hz, period_s = number("sample_rate_Hz"), number("frame_repetition_time_s")
+    slots = _chirp_slots(chirps, keys.get("chirp_repetition_time_s"), period_s, warnings)
     try:
-        return Fmcw(
-            frame_rate_hz=1 / period_s,
+        radar = Fmcw(
+            frame_rate_hz=slots / period_s,
             start_frequency_hz=start_hz,
             slope_hz_per_s=band_hz * sample_rate_hz / samples,
             sample_rate_hz=sample_rate_hz,
         )
     except InputError as error:
         raise InputError(f"{CONFIG} describes no usable radar: {error}") from None
+    return radar, slots
+
+
+def _chirp_slots(chirps: int, chirp_period_s: Any, frame_period_s: float, warnings: list[str]) -> int:
+    """Return the number of chirp periods in a frame period if each chirp should become a frame, and otherwise 1.
+
+    The chirps of a frame are averaged, which wipes out the echo of a chest that moves while they last.
+    """
+    if chirps == 1 or not isinstance(chirp_period_s, int | float) or not 1e-6 < chirp_period_s < frame_period_s:
+        return 1
+    slots, burst_s = round(frame_period_s / chirp_period_s), chirps * chirp_period_s
+    if burst_s <= _MAX_AVERAGED_S or slots < chirps:
+        return 1
+    if slots == chirps:
+        return slots
+    pause_s = frame_period_s - burst_s
+    if pause_s + _SUMMED_S <= _MAX_PAUSE_SHARE * frame_period_s and pause_s <= _MAX_PAUSE_S:
+        warnings.append(f"The radar pauses for {1e3 * pause_s:.3g} ms after each frame, which counts as lost frames.")
+        return slots
+    if burst_s > 2 * _MAX_AVERAGED_S:
+        warnings.append(
+            f"The chirps of a frame last {1e3 * burst_s:.0f} ms and are averaged, which blurs a moving chest. Record "
+            f"frames of under {1e3 * _MAX_AVERAGED_S:.0f} ms, or chirps that go on without a pause between frames."
+        )
+    return 1
 
 
 def date_captured(top_folder: Path) -> datetime | None:

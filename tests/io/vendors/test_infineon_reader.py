@@ -1,6 +1,7 @@
 """Tests of the Infineon reader on generated folders."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from vendor_files import infineon, survives_damage, valid
 
 import gpuvitals
 from gpuvitals import InputError
+from gpuvitals.io._open import open_recording
 
 
 def adc_codes(*shape, seed=0):
@@ -43,6 +45,48 @@ def test_a_person_is_found_despite_jitter_and_loss(tmp_path):
     assert (recording.radar.frame_rate_hz, f"{recording.start_time:%X%z}") == (20, "23:13:20+0100")
     found = gpuvitals.process(recording, backend="reference").summary.iloc[0]
     assert (found.breathing_per_min, found.range_m) == (pytest.approx(15, abs=0.3), pytest.approx(0.8, abs=0.05))
+
+
+def slow_chirps(folder, chirps, chirp_period_s, frame_period_s, **more):
+    time_s = np.arange(int(20 / frame_period_s))[:, None] * frame_period_s + np.arange(chirps) * chirp_period_s
+    range_m = 0.8 + chest_mm(time_s)[:, None, :, None] / 1e3
+    beat = np.cos(4 * np.pi * range_m * (59e9 + 3e9 * np.arange(64) / 64) / 299_792_458)
+    cube = (1700 + 500 * beat + np.random.default_rng(0).normal(0, 9, beat.shape)).astype(np.uint16)
+    infineon(folder, cube, chirp_repetition_time_s=chirp_period_s, frame_repetition_time_s=frame_period_s, **more)
+    return cube
+
+
+@pytest.mark.parametrize(
+    ("chirps", "chirp_period_s", "frame_period_s", "pauses"),
+    [(32, 0.01, 0.322, False), (256, 0.01, 2.56, False), (64, 0.005, 0.39, True), (128, 0.001, 0.143, True)],
+)
+def test_chirps_that_come_evenly_give_a_pulse(tmp_path, chirps, chirp_period_s, frame_period_s, pauses):
+    cube = slow_chirps(tmp_path, chirps, chirp_period_s, frame_period_s)
+    recording = pickle.loads(pickle.dumps(gpuvitals.open(tmp_path)))
+    assert recording.duration_s == pytest.approx(len(cube) * frame_period_s)
+    assert ["pauses" in warning for warning in recording.warnings] == [True] * pauses
+    np.testing.assert_array_equal(recording.read()[valid(recording)].ravel(), cube.ravel())
+    for start, stop in [(0, 0), (5, 6), (30, 300)]:
+        np.testing.assert_array_equal(recording.read(start, stop), recording.read()[start:stop])
+    found = gpuvitals.process(recording, backend="reference").summary.iloc[0]
+    assert (found.breathing_per_min, found.heart_bpm) == (pytest.approx(15, abs=0.3), pytest.approx(78, abs=1))
+
+
+@pytest.mark.parametrize(("chirp_period_s", "frame_period_s", "warns"), [(0.001, 0.032, False), (0.005, 0.5, True)])
+def test_short_frames_and_those_far_apart_stay_whole(tmp_path, chirp_period_s, frame_period_s, warns):
+    cube = slow_chirps(tmp_path, 32, chirp_period_s, frame_period_s)
+    recording = gpuvitals.open(tmp_path)
+    assert recording.shape[:2] == (len(cube), 32)
+    assert ["blurs" in warning for warning in recording.warnings] == [True] * warns
+
+
+@pytest.mark.parametrize("given_hz", [None, 4, 100])
+def test_even_chirps_keep_their_times_after_a_loss_and_with_either_rate_given(tmp_path, given_hz):
+    slow_chirps(tmp_path, 25, 0.01, 0.25, times_s=np.delete(np.arange(81), 30) / 4)
+    radar = given_hz and replace(gpuvitals.open(tmp_path).radar, frame_rate_hz=given_hz)
+    recording = open_recording(tmp_path, radar)
+    assert (recording.radar.frame_rate_hz, len(recording.warnings)) == (100, 1)
+    assert np.flatnonzero(~valid(recording)).tolist() == list(range(750, 775))
 
 
 def test_one_of_several_sensors_is_read(tmp_path):
