@@ -46,6 +46,21 @@ def acconeer(path, ticks, *, rate_hz=10.0, groups=None, session="sessions/sessio
     return cubes
 
 
+def a111(path, cube, *, times_s=None, rate_hz=20.0, mode="iq", flagged=None):
+    """Write a (frame, sensor, point) cube whose points lie 5 mm apart from 0.3 m on. `flagged` is set in one frame."""
+    frames, sensors, points = cube.shape
+    flags = [[{key: (key, k) == (flagged, 1) for key in ("missed_data", "data_saturated")}] for k in range(frames)]
+    session = {"range_start_m": 0.3, "range_length_m": 0.005 * (points - 1), "data_length": points}
+    with h5py.File(path, "w") as file:
+        file.create_dataset("data", data=cube, compression="gzip")
+        file["mode"], file["timestamp"], file["data_info"] = mode, "2024-02-03T04:05:06", json.dumps(flags)
+        file["sensor_config_dump"] = json.dumps({"sensor": list(range(2, 2 + sensors)), "update_rate": rate_hz})
+        file["session_info"] = json.dumps(session)
+        if times_s is not None:
+            file["sample_times"] = START_UNIX_S + times_s
+    return path
+
+
 def infineon(top_folder, cube, *, sensor=0, times_s=None, **changes):
     """Write a (frame, receiver, chirp, sample) cube, and return its sensor folder.
 

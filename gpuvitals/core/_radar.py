@@ -2,7 +2,10 @@
 
 import math
 from dataclasses import dataclass, fields
+from itertools import pairwise
 from typing import Any, ClassVar
+
+import numpy as np
 
 from gpuvitals.core._errors import InputError
 
@@ -259,6 +262,9 @@ class Uwb(_RadarBase):
         The range from one sample to the next, in metres.
     first_range_m : float
         The range of the first sample, in metres.
+    bin_numbers : tuple of float, default None
+        For range profiles that are unevenly spaced, how many bin lengths each sample lies beyond the first. They rise
+        from 0. None means 0, 1, 2 and so on.
     range_offset_m : float, default 0.0
         The extra range in metres that cables and filters add to every echo. It is subtracted from every range, and
         `gpuvitals.calibrate` measures it.
@@ -284,7 +290,27 @@ class Uwb(_RadarBase):
     carrier_hz: float
     bin_length_m: float
     first_range_m: float
+    bin_numbers: tuple[float, ...] | None = None
     range_offset_m: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.bin_numbers is not None:
+            advice = "bin_numbers must list a number for each sample, rising from 0 by 1 or more: [0, 1, 2, 6, 10]."
+            numbers = self._convert_to_tuples("bin_numbers", 1, advice)
+            if numbers[0] != 0 or any(far - near < 1 for near, far in pairwise(numbers)):
+                raise InputError(advice)
+
+    def _ranges_m(self, samples: int) -> np.ndarray:
+        """Return the range of each sample."""
+        if self.bin_numbers and len(self.bin_numbers) != samples:
+            raise InputError(
+                f"bin_numbers lists {len(self.bin_numbers):,} bins, but a range profile has {samples:,} samples. "
+                "Check that the description belongs to this recording, and the order of the axes."
+            )
+        return (
+            self.first_range_m - self.range_offset_m + np.array(self.bin_numbers or range(samples)) * self.bin_length_m
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -100,14 +100,16 @@ def _swap_iq(packing: Packing) -> Packing:
 
 
 def _baseband_bins(radar: Uwb, packing: Packing) -> Ranging:
-    bins = np.arange(packing.i.shape[1])
-    identity = RangeFilter(np.ones(1), 1, np.ones(len(bins)))
-    return Ranging(_swap_iq(packing), identity, _pulse_range_m(radar, bins), radar.carrier_hz)
+    bins = packing.i.shape[1]
+    identity = RangeFilter(np.ones(1), 1, np.ones(bins))
+    return Ranging(_swap_iq(packing), identity, radar._ranges_m(bins), radar.carrier_hz)
 
 
 def _downconverted(radar: Uwb, packing: Packing, padding: int) -> Ranging:
     """Design the digital down-conversion of an impulse radar's real RF samples to complex range bins."""
     samples = packing.i.shape[1]
+    if radar.bin_numbers:
+        raise InputError("bin_numbers is for range profiles, but these samples are real. Give both I and Q.")
     cycles_per_sample = 2 * radar.bin_length_m * radar.carrier_hz / LIGHT_SPEED_M_PER_S
     if cycles_per_sample >= 0.5:
         raise InputError(
@@ -121,8 +123,4 @@ def _downconverted(radar: Uwb, packing: Packing, padding: int) -> Ranging:
     stride = max(step // padding, 1)
     firsts = np.arange(0, samples - 2 * step, stride)
     mixer = RangeFilter(low_pass(0.5 / step, step) * carrier[: 2 * step + 1], stride, carrier[firsts])
-    return Ranging(packing, mixer, _pulse_range_m(radar, firsts + step), radar.carrier_hz)
-
-
-def _pulse_range_m(radar: Uwb, samples: np.ndarray) -> np.ndarray:
-    return radar.first_range_m - radar.range_offset_m + samples * radar.bin_length_m
+    return Ranging(packing, mixer, radar._ranges_m(samples)[firsts + step], radar.carrier_hz)

@@ -55,7 +55,8 @@ def range_offset(
         )
     peak, others = peaks[0], peaks[1:]
     # The logarithm of a pulse, or of a tapered line, is nearly a parabola.
-    apparent_m = bin_m[peak] + (bin_m[1] - bin_m[0]) * parabolic_offset(*np.log(power[peak - 1 : peak + 2]))
+    around = slice(peak - 1, peak + 2)
+    apparent_m = np.interp(parabolic_offset(*np.log(power[around])), [-1, 0, 1], bin_m[around])
 
     is_nearer = np.abs(bin_m[others] - range_m) < abs(apparent_m - range_m)
     rivals = others[power[others] > np.where(is_nearer, _NEARER_RIVAL_POWER_SHARE, _RIVAL_POWER_SHARE) * power[peak]]

@@ -138,11 +138,12 @@ def _overloaded_cells(
         counts += cells_of(flags[frames.valid], packing).sum(axis=0)
     shares = counts.reshape(packing.i.shape) / sum(frames.valid.sum() for frames in reads)
     first_m, step_m = geometry.get("min_range_m"), geometry.get("bin_length_m", 0)
+    bin_numbers = getattr(recording.radar, "bin_numbers", None) or range(packing.i.shape[1])
     return [
         {
             "channel": channel,
             "bin": number,
-            "range_m": None if first_m is None else first_m + number * step_m,
+            "range_m": None if first_m is None else first_m + bin_numbers[number] * step_m,
             "frame_share": float(shares[channel, number]),
         }
         for channel, number in np.argwhere(shares >= _MIN_REPORTED_OVERLOADED_SHARE).tolist()

@@ -54,5 +54,5 @@ def _geometry(recording: Recording) -> dict[str, float]:
         # A pulse's resolution depends on its length, which the description does not give.
         geometry["bin_length_m"] = radar.bin_length_m
         geometry["min_range_m"] = radar.first_range_m - radar.range_offset_m
-        geometry["max_range_m"] = geometry["min_range_m"] + (samples - 1) * radar.bin_length_m
+        geometry["max_range_m"] = float(radar._ranges_m(samples)[-1])
     return geometry

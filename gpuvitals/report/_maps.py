@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _MAX_MARKS = 48
 _MIN_SNR_DB = 6.0
 _DYNAMIC_RANGE_DB = 20.0
+_EVEN_ROWS = 400
 _MARKS = {
     "range_m": {"label": "Bin for breathing", "marker": "o", "ms": 4.2, "mfc": "white", "mec": INK, "mew": 0.5},
     "heart_range_m": {"label": "Bin for the heart", "marker": "D", "ms": 2.5, "mfc": HEART, "mec": "white", "mew": 0.3},
@@ -83,11 +84,21 @@ def _drawable(values: np.ndarray) -> np.ndarray:
     return np.where(np.isposinf(values), np.nan, np.maximum(values, 0))
 
 
+def _even_rows(bin_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return evenly spaced ranges and the nearest bin to each, since an image cannot have rows of differing height."""
+    steps_m = np.diff(bin_m)
+    if np.allclose(steps_m, steps_m[:1], rtol=0.01):
+        return bin_m, np.arange(len(bin_m))
+    even_m = np.linspace(bin_m[0], bin_m[-1], _EVEN_ROWS)
+    return even_m, np.searchsorted(bin_m[:-1] + steps_m / 2, even_m)
+
+
 def _draw_map(axes: Axes, dataset: Dataset, name: str, bins: slice, highest: float, quantity: str) -> None:
     time_s = _canvas.window_edges_s(dataset, "map_time_s")
-    range_m = _canvas.edges(dataset["bin_range_m"].values[bins], 0.1)
+    even_m, nearest = _even_rows(dataset["bin_range_m"].values[bins])
+    range_m = _canvas.edges(even_m, 0.1)
     image = axes.imshow(
-        _drawable(dataset[name].values[:, bins]).T,
+        _drawable(dataset[name].values[:, bins][:, nearest]).T,
         extent=(time_s[0], time_s[-1], range_m[0], range_m[-1]),
         origin="lower",
         aspect="auto",

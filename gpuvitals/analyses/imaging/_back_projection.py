@@ -114,6 +114,11 @@ def _antenna_positions_m(recording: Recording, geometry: Ranging) -> np.ndarray:
     radar = recording.radar
     if len(geometry.range_m) < 2:
         raise InputError(f"An image needs a radar that measures range, and {recording.name} has one range bin.")
+    if getattr(radar, "bin_numbers", None):
+        raise InputError(
+            f"An image needs evenly spaced range bins, and those of {recording.name} are not. "
+            "Of an Acconeer recording, choose one part with --read subsweep=N."
+        )
     if radar.antennas is None or len({sideways for sideways, _ in radar.antennas}) < 2:
         raise InputError(
             f"An image needs antennas at two or more sideways positions, and the description of {recording.name} has "

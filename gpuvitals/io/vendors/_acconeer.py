@@ -1,5 +1,9 @@
-"""Reader for recordings of the Acconeer A121, in the HDF5 files that its Exploration Tool saves."""
+"""Reader for recordings of the Acconeer A121, in the HDF5 files that its Exploration Tool saves.
 
+The files of the older A111 are told apart here, and read in _acconeer_a111.py.
+"""
+
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,18 +22,18 @@ from gpuvitals.io.files._access import changed_file_error, first_bytes
 from gpuvitals.io.files._hdf5 import SIGNATURE, open_hdf5, was_left_open
 from gpuvitals.io.files._limits import check_size
 from gpuvitals.io.text._clock import parse_iso_time
+from gpuvitals.io.vendors._acconeer_a111 import a111_recording, is_a111
 from gpuvitals.io.vendors._acconeer_selection import (
     choose_sensors,
     choose_session,
     choose_subsweeps,
     per_frame,
+    points_by_range,
     stored_json,
     stored_text,
 )
-from gpuvitals.io.vendors._shared import UNKNOWN_DIRECTION
+from gpuvitals.io.vendors._shared import ACCONEER_CARRIER_HZ, UNKNOWN_DIRECTION
 
-# This is the carrier frequency that Acconeer states for the A121.
-_CARRIER_HZ = 60.5e9
 _MALFORMED_FILE_ERRORS = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError)
 
 
@@ -40,8 +44,8 @@ class AcconeerSource:
     path: Path
     datasets: tuple[str, ...]
     """The name of the HDF5 dataset of each channel."""
-    spans: tuple[range, ...]
-    """The range points of each subsweep that is read, with the nearest subsweep first."""
+    kept: tuple[int, ...]
+    """The index within a sweep of each point that is read, nearest first."""
     timeline: Timeline
     chirps: int
     points: int
@@ -53,11 +57,11 @@ class AcconeerSource:
 
     @property
     def packing(self) -> Packing:
-        return Packing.plain(len(self.datasets), sum(map(len, self.spans)), is_complex=True)
+        return Packing.plain(len(self.datasets), len(self.kept), is_complex=True)
 
     def read(self, start: int, stop: int) -> Frames:
         valid, rows = self.timeline.locate(start, stop)
-        points = np.concatenate(self.spans)
+        points = np.array(self.kept)
         words = np.zeros((stop - start, self.chirps, len(self.datasets), len(points), 2), self.dtype)
         with open_hdf5(self.path) as file:
             for channel, dataset in enumerate(self.datasets):
@@ -80,14 +84,14 @@ def is_acconeer(path: Path) -> bool:
         return True
     try:
         with open_hdf5(path) as file:
-            return "server_info" in file and ("sessions" in file or "session" in file)
+            return is_a111(file) or ("server_info" in file and ("sessions" in file or "session" in file))
     except _MALFORMED_FILE_ERRORS:
         return True
 
 
 def open_acconeer(path: Path, given: Description | None, options: Options | None = None) -> Recording:
     if not is_acconeer(path):
-        raise InputError(f"{path.name} is not an Acconeer A121 recording in HDF5. Check that it is the right file.")
+        raise InputError(f"{path.name} is not an Acconeer recording in HDF5. Check that it is the right file.")
     if was_left_open(first_bytes(path, 24)):
         raise InputError(
             f"{path.name} was never closed: it is still being recorded, or the recorder ended before it had written "
@@ -95,7 +99,7 @@ def open_acconeer(path: Path, given: Description | None, options: Options | None
         )
     try:
         with open_hdf5(path) as file:
-            return _recording(path, file, given, options or {})
+            return (a111_recording if is_a111(file) else _a121_recording)(path, file, given, options or {})
     except InputError:
         raise
     except _MALFORMED_FILE_ERRORS as error:
@@ -105,7 +109,7 @@ def open_acconeer(path: Path, given: Description | None, options: Options | None
         ) from None
 
 
-def _recording(path: Path, file: Any, given: Description | None, options: Options) -> Recording:
+def _a121_recording(path: Path, file: Any, given: Description | None, options: Options) -> Recording:
     warnings: list[str] = []
     session, is_first = choose_session(path.name, file, options, warnings)
     setup = stored_json(session["session_config"])
@@ -121,7 +125,7 @@ def _recording(path: Path, file: Any, given: Description | None, options: Option
     if word.kind not in "if" or any(cube.dtype != [("real", word), ("imag", word)] for cube in cubes):
         raise ValueError("its frames are not pairs of numbers")
     metadata = stored_json(sensors[0].entry["metadata"])
-    subsweeps = choose_subsweeps(path.name, sensors[0].config, metadata, points, options, warnings)
+    subsweeps = choose_subsweeps(path.name, sensors[0].config, metadata, points, options)
 
     ticks = per_frame(results[0], "tick")[:stored]
     ticks_per_s = float(stored_json(file["server_info"])["ticks_per_second"])
@@ -139,20 +143,34 @@ def _recording(path: Path, file: Any, given: Description | None, options: Option
         assumptions.append(f"The channels are sensors {', '.join(sensor.label for sensor in sensors)}.")
     if len(subsweeps) > 1:
         assumptions.append(f"{len(subsweeps)} subsweeps are joined into one range profile, whatever their gains.")
-    radar = Uwb(
-        frame_rate_hz=rate_hz,
-        carrier_hz=_CARRIER_HZ,
-        bin_length_m=subsweeps[0].step * float(metadata["base_step_length_m"]),
-        first_range_m=subsweeps[0].start * float(metadata["base_step_length_m"]),
-    )
-    names, spans = tuple(cube.name for cube in cubes), tuple(subsweep.span for subsweep in subsweeps)
+    kept = points_by_range(subsweeps)
+    radar = _radar(rate_hz, list(kept), subsweeps[0].step, float(metadata["base_step_length_m"]))
+    if radar.bin_numbers and given and isinstance(given.radar, Uwb) and not given.radar.bin_numbers:
+        raise InputError(
+            f"The subsweeps of {path.name} are unevenly spaced, but the description given has even bins. "
+            "Give no description, or calibrate again from a recording with these subsweeps."
+        )
+    names = tuple(cube.name for cube in cubes)
     return Recording(
         name=path.stem,
         radar=given_or_own_radar(radar, given, path),
-        _source=AcconeerSource(path, names, spans, timeline, sweeps, points, word.newbyteorder("=")),
+        _source=AcconeerSource(path, names, tuple(kept.values()), timeline, sweeps, points, word.newbyteorder("=")),
         _format="Acconeer A121 recording",
         _assumptions=tuple(assumptions),
         warnings=tuple(warnings),
         # Only the first session has a start time: the file has one date, and ticks may restart between sessions.
         start_time=parse_iso_time(stored_text(file["timestamp"])) if is_first and "timestamp" in file else None,
+    )
+
+
+def _radar(rate_hz: float, ranges: list[int], lone_step: int, base_step_m: float) -> Uwb:
+    """Describe points at `ranges`, which are in base steps. `lone_step` is the step length if there is only one."""
+    step = math.gcd(*(one - ranges[0] for one in ranges)) or lone_step
+    numbers = tuple((one - ranges[0]) // step for one in ranges)
+    return Uwb(
+        frame_rate_hz=rate_hz,
+        carrier_hz=ACCONEER_CARRIER_HZ,
+        bin_length_m=step * base_step_m,
+        first_range_m=ranges[0] * base_step_m,
+        bin_numbers=numbers if numbers[-1] >= len(numbers) else None,
     )

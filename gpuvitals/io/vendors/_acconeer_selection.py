@@ -36,9 +36,9 @@ class Subsweep(NamedTuple):
     """The indices of the subsweep's points within a stored sweep."""
 
 
-def stored_text(dataset: Any) -> str:
-    if dataset.shape != () or dataset.dtype.itemsize > _MAX_TEXT_BYTES or len(value := dataset[()]) > _MAX_TEXT_BYTES:
-        raise ValueError(f"{dataset.name} is not a text of up to {_MAX_TEXT_BYTES:,} bytes")
+def stored_text(dataset: Any, max_bytes: int = _MAX_TEXT_BYTES) -> str:
+    if dataset.shape != () or dataset.dtype.itemsize > max_bytes or len(value := dataset[()]) > max_bytes:
+        raise ValueError(f"{dataset.name} is not a text of up to {max_bytes:,} bytes")
     return str(value.decode(errors="replace"))
 
 
@@ -93,10 +93,8 @@ def choose_sensors(name: str, session: Any, setup: Any, options: Options, warnin
     return best
 
 
-def choose_subsweeps(
-    name: str, config: Any, metadata: Any, points: int, options: Options, warnings: list[str]
-) -> list[Subsweep]:
-    """Return the subsweeps to read, nearest first: by default the evenly spaced chain that covers the most range."""
+def choose_subsweeps(name: str, config: Any, metadata: Any, points: int, options: Options) -> list[Subsweep]:
+    """Return the subsweeps to read: by default all that measure the room."""
     settings = config["subsweeps"]
     if not 0 < len(settings) <= _MAX_SUBSWEEPS:
         raise ValueError(f"{len(settings):,} subsweeps, where 1 to {_MAX_SUBSWEEPS} are possible")
@@ -109,6 +107,8 @@ def choose_subsweeps(
     spans = [one.span for one in subsweeps]
     if not all(0 <= span.start < span.stop <= points for span in spans) or sum(map(len, spans)) > points:
         raise ValueError(f"its subsweeps do not fit its sweeps of {points:,} points")
+    if min(one.step for one in subsweeps) < 1:
+        raise ValueError("a step length is not positive")
     if (label := requested_label(name, options, "subsweep", [one.label for one in subsweeps])) is not None:
         return [subsweeps[int(label)]]
 
@@ -118,23 +118,16 @@ def choose_subsweeps(
         for subsweep, one in zip(subsweeps, settings, strict=True)
         if one.get("enable_tx", True) and not one.get("enable_loopback")
     ]
-    chains: list[list[Subsweep]] = []
-    for one in sorted(measuring or subsweeps, key=lambda subsweep: subsweep.start):
-        if chain := next((chain for chain in chains if _follows(chain[-1], one)), None):
-            chain.append(one)
-        else:
-            chains.append([one])
-    best = max(chains, key=lambda chain: sum(len(one.span) * one.step for one in chain))
-    if len(best) < len(subsweeps):
-        warnings.append(
-            f"The {len(subsweeps)} subsweeps do not join into one even range profile, so it is made of number "
-            f"{listed(one.label for one in best)} alone. Choose another with --read subsweep=N, counting from 0."
-        )
-    return best
+    return measuring or subsweeps
 
 
-def _follows(near: Subsweep, far: Subsweep) -> bool:
-    return far.step == near.step and far.start == near.start + len(near.span) * near.step
+def points_by_range(subsweeps: list[Subsweep]) -> dict[int, int]:
+    """Map each range that was measured, nearest first and in base steps, to its point's index within a sweep.
+
+    Of two subsweeps that measure the same range, the earlier one is used.
+    """
+    points = {one.start + k * one.step: point for one in reversed(subsweeps) for k, point in enumerate(one.span)}
+    return dict(sorted(points.items()))
 
 
 def _numbered(group: Any, prefix: str) -> dict[str, Any]:

@@ -9,6 +9,8 @@ from gpuvitals.io.description._lookup import Description, read_description_file
 from gpuvitals.io.description._read_options import Options
 from gpuvitals.io.files._access import list_folder
 
+# This is the carrier frequency that Acconeer states for the A111 and the A121.
+ACCONEER_CARRIER_HZ = 60.5e9
 UNKNOWN_DIRECTION = "Phase falls as a target moves away. If not, displacement is mirrored; rates are the same."
 
 

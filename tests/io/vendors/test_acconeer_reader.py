@@ -1,6 +1,7 @@
 """Tests of the Acconeer A121 reader on generated files."""
 
 import pickle
+from dataclasses import replace
 from datetime import datetime
 
 import h5py
@@ -8,8 +9,10 @@ import numpy as np
 import pytest
 from vendor_files import acconeer, subsweep, survives_damage, valid
 
+import gpuvitals
 from gpuvitals.core._errors import InputError
 from gpuvitals.core._radar import Uwb
+from gpuvitals.io._info import describe
 from gpuvitals.io._open import open_recording
 from gpuvitals.io.vendors._acconeer import is_acconeer
 
@@ -64,22 +67,67 @@ def test_sensors_of_one_configuration_are_channels(path):
 
 
 @pytest.mark.parametrize(
-    ("subsweeps", "points", "first_range_m", "warns"),
+    ("subsweeps", "points", "ranges_m", "is_even"),
     [
-        ([subsweep(80), subsweep(116, 2)], [0, 1, 2, 3, 4], 0.2, False),
-        ([subsweep(116, 2), subsweep(80)], [2, 3, 4, 0, 1], 0.2, False),
-        ([subsweep(80), subsweep(116, 2, 24)], [3, 4], 0.29, True),
-        ([subsweep(80), subsweep(104, 2)], [0, 1, 2], 0.2, True),
-        ([subsweep(0, 4, enable_loopback=True), subsweep(48, 2)], [4, 5], 0.12, True),
+        ([subsweep(80), subsweep(116, 2)], [0, 1, 2, 3, 4], [0.2, 0.23, 0.26, 0.29, 0.32], True),
+        ([subsweep(116, 2), subsweep(80)], [2, 3, 4, 0, 1], [0.2, 0.23, 0.26, 0.29, 0.32], True),
+        ([subsweep(80), subsweep(120, 2, 24)], [0, 1, 2, 3, 4], [0.2, 0.23, 0.26, 0.3, 0.36], False),
+        ([subsweep(80), subsweep(104, 2)], [0, 1, 2, 4], [0.2, 0.23, 0.26, 0.29], True),
+        ([subsweep(80), subsweep(96, 1)], [0, 1, 3, 2], [0.2, 0.23, 0.24, 0.26], False),
+        ([subsweep(0, 4, enable_loopback=True), subsweep(48, 2)], [4, 5], [0.12, 0.15], True),
     ],
 )
-def test_subsweeps_are_joined_where_they_join_evenly(path, subsweeps, points, first_range_m, warns):
+def test_all_subsweeps_that_measure_the_room_are_joined(path, subsweeps, points, ranges_m, is_even):
     (cube,) = acconeer(path, TICKS, groups=[{1: subsweeps}])
     recording = open_recording(path)
     np.testing.assert_array_equal(recording.read()[:, :, 0], cube[..., points])
-    assert (recording.radar.first_range_m, bool(recording.warnings)) == (pytest.approx(first_range_m), warns)
+    assert recording.radar._ranges_m(len(points)) == pytest.approx(ranges_m)
+    assert (recording.radar.bin_numbers is None, recording.warnings) == (is_even, ())
     second = open_recording(path, options={"subsweep": "1"})
     np.testing.assert_array_equal(second.read()[:, :, 0], cube[..., subsweeps[0]["num_points"] :])
+
+
+def uneven_room(path, people):
+    """Write subsweeps of differing step and noise. `people` maps each one's range to their breaths a minute."""
+    parts = [subsweep(100, 8, 12), subsweep(220, 3, 48), subsweep(400, 5, 120)]
+    acconeer(path, 50 * np.arange(600), rate_hz=20, groups=[{1: parts}])
+    bin_m = 0.0025 * np.concatenate(
+        [one["start_point"] + one["step_length"] * np.arange(one["num_points"]) for one in parts]
+    )
+    cube = np.random.default_rng(0).normal(0, 1, (600, 2, 16, 2)) @ [1, 1j] * np.repeat([30, 10, 4], [8, 3, 5])
+    for range_m, per_min in people.items():
+        chest_m = range_m + 2e-3 * np.sin(2 * np.pi * per_min * np.arange(600) / 1200)[:, None, None]
+        cube += 900 * np.exp(-(((bin_m - chest_m) / 0.06) ** 2) - 4j * np.pi * chest_m / 4.955e-3)
+    with h5py.File(path, "a") as file:
+        frames = file["sessions/session_0/group_0/entry_0/result/frame"]
+        frames[...] = np.rec.fromarrays([cube.real, cube.imag], frames.dtype)
+
+
+@pytest.mark.parametrize("people", [{0.34: 15}, {0.67: 15}, {1.9: 15}, {0.34: 12, 1.3: 19}, {1.0: 12, 1.9: 19}])
+def test_people_are_found_in_any_subsweep(path, people):
+    uneven_room(path, people)
+    found = gpuvitals.process(path, backend="reference").summary.sort_values("range_m")
+    assert found.range_m.tolist() == pytest.approx(list(people), abs=0.02)
+    assert found.breathing_per_min.tolist() == pytest.approx(list(people.values()), abs=0.3)
+
+
+def test_a_noisier_subsweep_is_no_person(path):
+    uneven_room(path, {})
+    assert set(gpuvitals.process(path, backend="reference").rates.state) == {"absent"}
+
+
+def test_uneven_bins_survive_a_store_and_need_a_description_that_fits(path, tmp_path):
+    uneven_room(path, {})
+    radar = open_recording(path).radar
+    gpuvitals.ingest(path, tmp_path / "a.zarr", workers=1)
+    assert open_recording(tmp_path / "a.zarr").radar == radar
+    assert describe(open_recording(path))["max_range_m"] == pytest.approx(2.2)
+    with pytest.raises(InputError, match="unevenly spaced"):
+        open_recording(path, replace(radar, bin_numbers=None))
+    with pytest.raises(InputError, match="lists 2 bins, but a range profile has 16"):
+        gpuvitals.process(open_recording(path, replace(radar, bin_numbers=[0, 5])))
+    with pytest.raises(InputError, match="rising from 0"):
+        replace(radar, bin_numbers=[0, 5, 3])
 
 
 def test_the_longest_session_is_read_unless_another_is_named(path):

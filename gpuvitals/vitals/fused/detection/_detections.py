@@ -116,14 +116,18 @@ def detect(block: Block, candidates: Candidates) -> Detections:
 def _range_peaks(power: np.ndarray, noise_floor: np.ndarray, plan: Plan) -> tuple[np.ndarray, ...]:
     """Find the peaks of `power` (bin, window). Return each one's window, the bins around it, and which it owns."""
     count, range_m = plan.bins, plan.ranging.range_m
-    reach = max(round(_BODY_DEPTH_M / (range_m[1] - range_m[0])), 1) if count > 1 else 0
-    reach = min(reach, count - 1)
+    # Where bins are unevenly spaced, the closest set the reach, and those that lie too far off are left out.
+    steps_m = np.diff(range_m) if count > 1 else np.ones(1)
+    step_m = steps_m[np.isclose(steps_m, steps_m.min()).argmax()]
+    reach = max(round(_BODY_DEPTH_M / step_m), 1)
+    reach, reach_m = min(reach, count - 1), (reach + 0.5) * step_m
     threshold = np.maximum(_MIN_RELATIVE_PEAK * power[plan.searched].max(axis=0), _MIN_SNR * noise_floor)
     is_peak = np.repeat(plan.searched[:, None], power.shape[1], axis=1)
     for shift in range(1, reach + 1):
         is_higher = power[shift:] > power[:-shift]
-        is_peak[shift:] &= is_higher
-        is_peak[:-shift] &= ~is_higher
+        is_far = (range_m[shift:] - range_m[:-shift] > reach_m)[:, None] & (shift > 1)
+        is_peak[shift:] &= is_higher | is_far
+        is_peak[:-shift] &= ~is_higher | is_far
     is_peak &= (power > threshold) | (power == (power * is_peak).max(axis=0))
     window, peak = np.nonzero(is_peak.T)
 
@@ -134,6 +138,8 @@ def _range_peaks(power: np.ndarray, noise_floor: np.ndarray, plan: Plan) -> tupl
     lowest[1:][same_window] = highest[:-1][same_window] = middle[same_window]
     bins = peak[:, None] + np.arange(-reach, reach + 1)
     owned = (bins > lowest[:, None]) & (bins < highest[:, None]) & plan.searched.take(bins, mode="clip")
+    is_far = np.abs(range_m.take(bins, mode="clip") - range_m[peak, None]) > reach_m
+    owned &= ~is_far | (np.abs(bins - peak[:, None]) == 1)
 
     if count >= MIN_BINS_FOR_NOISE_FLOOR:
         own = power[bins.clip(0, count - 1), window[:, None]]
