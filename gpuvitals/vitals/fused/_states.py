@@ -34,8 +34,6 @@ STRONG_SNR, _NO_RHYTHM_SCORE = 30.0, 0.35
 """An echo with this SNR is not noise. If it is rough, not clear and of a lower mean score, it is motion."""
 _STIRRED_RATIO, _STIRRED_CARDIAC_SNR = 0.3, 2.0
 """Few range bins give no SNR. Then an echo that never breathes is motion if it keeps this ratio and cardiac SNR."""
-_STIRRED_SCORE = 0.4
-"""Its mean score must stay under this."""
 _STIRRED_VOTE_S, _MIN_STIRRED_VOTE = 40.0, 0.7
 """It must do so in this share of the windows in this span. These were set on `a121-moving` and the heart sets."""
 
@@ -114,7 +112,7 @@ def find_states(
     moves |= sweeps & ~clear
     stirred = (evidence.second_difference_ratio > _STIRRED_RATIO) & (evidence.cardiac_snr > _STIRRED_CARDIAC_SNR)
     stirred &= timeline.mean(stirred & rough & ~clear, _STIRRED_VOTE_S) > _MIN_STIRRED_VOTE
-    stirred &= (evidence.snr == 0) & np.isnan(depth) & (track.mean_score < _STIRRED_SCORE)
+    stirred &= (evidence.snr == 0) & np.isnan(depth)
     is_strong = (evidence.snr > STRONG_SNR) & (track.mean_score < _NO_RHYTHM_SCORE)
     moves |= rough & ~clear & (is_strong | stirred)
     steady = (timeline.mean(is_steady & ~clear, _MACHINE_VOTE_S) > _MIN_MACHINE_VOTE) & ~clear
