@@ -78,6 +78,70 @@ def studio_log(chip="AR1642"):
     return "".join(f"03-Feb-2025 09:0{minute}:00: API:{entry},\n" for minute, entry in entries)
 
 
+def low_power_cfg(*, rx=7, pattern=1, frame="2 0 300 2 40 0", logging="1 0 2 0 0"):
+    return (
+        f"sensorStop 0\nchannelCfg {rx} 3 0\nchirpComnCfg 40 0 0 64 {pattern} 40 0\nchirpTimingCfg 6 25 0 50 59\n"
+        f"frameCfg {frame}\nadcLogging {logging}\nsensorStart 0 0 0 0\n"
+    )
+
+
+def studio_lua():
+    """Return a script with the settings of `cfg_text(frames=40)`, written as people write theirs."""
+    return """--[[ Until May:
+ar1.FrameConfig(0, 0, 10, 128, 100, 0, 0, 1) ]]
+local RATE_HZ = 25; SAMPLES = 2^6 -- SAMPLES = 256
+NUM_TX = 1
+log = {SAMPLES = 3, path = "C:\\ti\\--ar1.ChirpConfig("}
+duration_s = 1.6
+if (ar1.ChanNAdcConfig(1, 1, 0, 1, 1, 1, 1, 2, 1, 0) == 0) then
+    WriteToLog("done\\n", "green")
+end
+ar1.DataPathConfig(513, 1216644097, 0)
+ar1.LVDSLaneConfig(0, 1, 1, 0, 0, 1, 0, 0)
+ar1.ProfileConfig(0, 77, 9, 5, 48, 0, 0, 0, 0, 0, 0,
+                  (20 + 5) * 2, 1, SAMPLES, 2.5e3, 0, 0, 0x1E)
+if NUM_TX > 1 and true then
+    last = 1
+    ar1.ChirpConfig(0, 0, 0, 0, 0, 0, 0, 0, 1, 0)
+elseif NUM_TX == 1 then
+    last = 0
+    ar1.ChirpConfig(0, 0, 0, 0, 0, 0, 0, 1, 0, 0)
+else
+    last = 7
+end
+for run = 1, 3 do
+    ar1.FrameConfig(0, last, math.floor(duration_s * RATE_HZ), 2, 1000 / RATE_HZ, 0, 0, 1)
+    ar1.StartFrame()
+end
+"""
+
+
+def with_hsi_headers(data, chirp_bytes, *, lanes=2, is_bare=False, results_every=0):
+    """Put a header before each chirp, with its words dealt out to `lanes`. A bare one has only a length."""
+
+    def record(identifier, payload):
+        size = 48 + len(payload)
+        header = struct.pack("<QI", identifier, size)
+        if not is_bare:
+            header = struct.pack("<QHH4xHH6B", identifier, size % 4096, size // 4096, 0x780, 32, 4, 2, 0, 2, 15, 1)
+        words = np.frombuffer(header.ljust(52, b"\0") + b"\x0f" * 12, "<u2")
+        return words.reshape(-1, lanes, 2).transpose(0, 2, 1).tobytes() + payload
+
+    records = []
+    for n, at in enumerate(range(0, len(data), chirp_bytes), 1):
+        records.append(record(0x0CDA0ADC0CDA0ADC, data[at : at + chirp_bytes]))
+        if results_every and n % results_every == 0:
+            records.append(record(0x09CC0CC909CC0CC9, b"\x07" * 16 * (n % 5)))
+    return b"".join(records)
+
+
+def as_rdif(cube, receivers, lane_step=1, cycle_step=1):
+    """Return a real cube as the card stores an xWRL's lanes. The default steps are those of swizzling mode 2."""
+    samples = cube.reshape(-1, receivers, cube.shape[-1]).transpose(0, 2, 1).astype(int).reshape(-1, 4)
+    bits = (samples[..., None] >> np.arange(12) & 1).reshape(-1, 4, 3, 4)[:, :, ::-cycle_step, ::lane_step]
+    return (bits.reshape(-1, 12, 4).transpose(0, 2, 1) @ 2 ** np.arange(11, -1, -1)).astype("<u2").tobytes()
+
+
 def packet_log(first=1, last=57, lost=0):
     return (
         f"LVDS lane mode : 2 lane\nFirst Packet ID - {first}\nLast Packet ID - {last}\n"

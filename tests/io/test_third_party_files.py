@@ -22,7 +22,7 @@ def test_every_recording_opens_without_a_warning(recordings):
 def test_every_configuration_parses(recordings):
     configs = {path.name: read_ti_cfg(path) for path in (recordings / "formats").rglob("*.cfg")}
     ods = configs["6843_RadVel_ods_20Hz.cfg"]
-    assert (ods.loops, ods.channels, ods.samples, ods.q_first, ods.radar.antennas) == (70, 12, 63, True, None)
+    assert (ods.loops, ods.channels, ods.samples, ods.q_first, ods.inverted_rx_mask) == (70, 12, 63, True, 0b0110)
     assert configs["RadarHD.cfg"].lanes == 4
 
 

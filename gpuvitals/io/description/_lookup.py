@@ -14,8 +14,9 @@ from gpuvitals.io.ti.config._cfg import read_ti_cfg
 from gpuvitals.io.ti.config._commands import TiConfig
 from gpuvitals.io.ti.config._studio_json import read_studio_json
 from gpuvitals.io.ti.config._studio_log import read_studio_log
+from gpuvitals.io.ti.config._studio_lua import read_studio_lua
 
-_TI_ENDINGS = (".cfg", "_ConfigFile.cfg", ".mmwave.json", "_LogFile.txt")
+_TI_ENDINGS = (".cfg", "_ConfigFile.cfg", ".mmwave.json", "_LogFile.txt", ".lua")
 _SUFFIXES_WITH_OWN_RATE = (".wav", ".mat", ".csv")
 _RATE_TOLERANCE = 1e-3
 """This relative tolerance is a judgement: it allows for a rate that was rounded when typed, and for no more."""
@@ -55,10 +56,12 @@ def read_description_file(path: Path, started: datetime | None = None, *, record
             config = read_studio_json(path)
         case ".txt":
             config = read_studio_log(path, started)
+        case ".lua":
+            config = read_studio_lua(path)
         case _:
             raise InputError(
                 f"{path.name} is not a supported description of a radar. "
-                "Name a radar.toml, a TI .cfg, or mmWave Studio's .mmwave.json or LogFile.txt."
+                "Name a radar.toml, a TI .cfg, or mmWave Studio's .mmwave.json, LogFile.txt or Lua script."
             )
     return Description(config.radar, ti=config, assumptions=config.assumptions, file=path)
 

@@ -5,7 +5,8 @@ Start reading at `open_dca1000` in _dca1000.py. It takes these steps:
 1. Find the files of the capture (_parts.py), and refuse files of other formats (_contents.py).
 2. Present them as the byte stream that the card sent. _stream.py reads plain captures. _packets.py reassembles
    captures with packet headers (_records.py) and packet traces (_pcap.py).
-3. Read the radar's configuration (config/), because a capture does not describe its own layout.
+3. Read the radar's configuration (config/), because a capture does not describe its own layout. Then take the
+   samples out of any wrapping (_unwrap.py): HSI headers (_hsi.py), or the bit order of the xWRL chips (_rdif.py).
 4. Check the word order against the range spectrum (_order.py and _spectrum.py).
 5. Check that the configuration fits the capture, and count the frames (_config_check.py).
 6. Cut the stream into frames on demand (_source.py).

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from gpuvitals.core._errors import InputError
+from gpuvitals.io.ti._hsi import has_hsi_header
 from gpuvitals.io.ti._stream import Stream
 
 _OTHER_FORMATS = {
@@ -26,17 +27,23 @@ _PROBE_BYTES = 1 << 14
 _MIN_PRINTABLE_FRACTION = 0.9
 
 
-def refuse_other_contents(path: Path, head: bytes) -> None:
+def refuse_other_contents(path: Path, head: bytes, *, reads_hsi: bool = False) -> None:
     """Raise InputError if the file's name or its first bytes, `head`, show that it is not a raw TI capture."""
     for signature, what in _OTHER_FORMATS.items():
         if re.match(signature, head, re.DOTALL):
             raise InputError(f"{path.name} is not a raw TI capture but {what}.")
     if _is_text(head):
         raise InputError(f"{path.name} is not a raw TI capture but text. If it is a table, rename it to end in .csv.")
-    if re.search(r"_hdr_[0-9a-f]{4}_\d+$", path.stem, re.IGNORECASE):
+    if has_hsi_header(head):
+        if not reads_hsi:
+            raise InputError(
+                f"{path.name} has HSI headers among its samples, so it can be read only once it is complete. "
+                "Process it then, or record with lvdsStreamCfg -1 0 1 0."
+            )
+    elif re.search(r"_hdr_(?!0adc)[0-9a-f]{4}_\d+$", path.stem, re.IGNORECASE):
         raise InputError(
-            f"{path.name} was recorded in multi mode, with headers among the samples, which is not supported. "
-            "Record in raw mode, with lvdsStreamCfg -1 0 1 0."
+            f"{path.name} was recorded in multi mode, and holds the firmware's results but no samples. "
+            "Open the file whose name has _hdr_0ADC_."
         )
 
 

@@ -13,6 +13,7 @@ from gpuvitals.io.description._read_options import Options
 from gpuvitals.io.files._access import first_bytes
 from gpuvitals.io.ti._config_check import checked_frame_count
 from gpuvitals.io.ti._contents import no_signal_message, refuse_other_contents
+from gpuvitals.io.ti._hsi import HsiStream
 from gpuvitals.io.ti._order import read_excerpt, sample_stream, word_order
 from gpuvitals.io.ti._packet_log import PacketLog, read_packet_log
 from gpuvitals.io.ti._packets import packet_stream
@@ -21,7 +22,8 @@ from gpuvitals.io.ti._pcap import is_trace
 from gpuvitals.io.ti._records import has_packet_headers
 from gpuvitals.io.ti._source import Dca1000Source
 from gpuvitals.io.ti._stream import PACKET_BYTES, PlainStream, Stream, part_of_file
-from gpuvitals.io.ti.config._antennas import board_antennas
+from gpuvitals.io.ti._unwrap import unwrapped
+from gpuvitals.io.ti.config._antennas import named_placement
 from gpuvitals.io.ti.config._commands import TiConfig
 
 
@@ -57,7 +59,7 @@ def _read_capture(path: Path) -> _Capture:
     if not parts[0].size_bytes:
         raise InputError(f"{path.name} is empty: nothing was recorded, or the copy failed. Record or copy it again.")
     head = first_bytes(path, 2 * PACKET_BYTES)
-    refuse_other_contents(path, head)
+    refuse_other_contents(path, head, reads_hsi=True)
     if path.suffix.casefold() != ".bin" and not is_trace(head):
         raise InputError(f"{path.name} is not a packet trace. If it is a raw capture, rename it to end in .bin.")
     log_file = side_file(path, "_Raw_LogFile.csv")
@@ -88,7 +90,8 @@ def _recording(capture: _Capture, given: Description | None, options: Options) -
             f"Put the .cfg that was sent to the radar beside it as {path.stem}.cfg, or name that or mmWave Studio's "
             ".mmwave.json or LogFile.txt with --radar."
         )
-    config = description.ti
+    stream, config = unwrapped(path.name, capture.stream, description.ti)
+    capture = capture._replace(stream=stream)
     refuse_unsupported_layouts(config)
     config_warnings = list(config.warnings)
     if log.lanes not in (None, config.lanes):
@@ -101,9 +104,10 @@ def _recording(capture: _Capture, given: Description | None, options: Options) -
         warnings.append("The samples are complex 2x: the far half of the range axis is the image band, not echoes.")
 
     radar = config.radar if given and given.ti else given_or_own_radar(config.radar, given, path)
-    assumptions = [*description.assumptions, *order_assumptions]
+    assumptions = [*dict.fromkeys(description.assumptions + config.assumptions), *order_assumptions]
+    inverted_rx_mask = config.inverted_rx_mask
     if board := options.get("board"):
-        antennas, board_assumption = board_antennas(board, config.rx_mask, config.tx_masks)
+        antennas, board_assumption, inverted_rx_mask = named_placement(board, config.rx_mask, config.tx_masks)
         radar = replace(radar, antennas=antennas)
         assumptions = [
             board_assumption if sentence == config.antenna_assumption else sentence for sentence in assumptions
@@ -125,7 +129,7 @@ def _recording(capture: _Capture, given: Description | None, options: Options) -
     return Recording(
         name=path.stem,
         radar=radar,
-        _source=source,
+        _source=source.with_inverted(config.rx_mask, inverted_rx_mask),
         _format=", ".join(traits),
         _assumptions=tuple(assumptions),
         warnings=(*capture.warnings, *config_warnings, *warnings),
@@ -142,7 +146,7 @@ def _source(capture: _Capture, config: TiConfig, asked_order: str | None) -> tup
     first_byte = min(origin_byte + lost_frames * config.frame_bytes, stream.end_byte)
     excerpt = read_excerpt(stream, first_byte, config)
     layout, assumptions, order_warnings = word_order(
-        name, config, excerpt, asked_order, isinstance(stream, PlainStream)
+        name, config, excerpt, asked_order, isinstance(stream, PlainStream | HsiStream)
     )
     frames, warnings = checked_frame_count(
         name, stream.end_byte - origin_byte, config, sample_stream(excerpt.leading, layout)
@@ -172,6 +176,7 @@ def refuse_unsupported_layouts(config: TiConfig) -> None:
     for applies, what, advice in (
         (not config.lanes_suit_chip, unsuited, "Check the chip's name, or record with the other chInterleave"),
         (config.streams_other_data, "headers or other data among the samples", "Record with lvdsStreamCfg -1 0 1 0"),
+        (config.is_rdif, "the bit order of an xWRL chip (RDIF) in a live stream", "Record a file, and process that"),
         (is_odd, "an odd number of samples in all", "Record an even number"),
     ):
         if applies:

@@ -1,6 +1,6 @@
 """Cutting the card's byte stream into frames, and mapping each sample to its words within a loop."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -76,6 +76,8 @@ class Dca1000Source:
     """The number of loops in a frame, which become the chirp axis of the recording."""
     layout: Layout
     bits: int
+    inverted: tuple[bool, ...] = ()
+    """Whether the board turns each enabled receiver's phase by 180 degrees. Reading turns it back."""
     reads_in_place = True
 
     @property
@@ -92,4 +94,17 @@ class Dca1000Source:
         edges = np.arange(stop - start + 1, dtype=np.int64) * step
         valid = np.searchsorted(gaps[:, 0], edges[1:]) == np.searchsorted(gaps[:, 1], edges[:-1], side="right")
         words = signed_words(data, self.bits, in_place=data.flags.writeable)
-        return Frames(words.reshape(stop - start, self.chirps, self.layout.loop_words), valid)
+        words = words.reshape(stop - start, self.chirps, self.layout.loop_words)
+        if any(self.inverted):
+            signs = np.ones(self.layout.loop_words, _WORD)
+            for table in (self.packing.i, self.packing.q):
+                if table is not None:
+                    signs[table[np.tile(self.inverted, self.layout.chirps_per_loop)]] = -1
+            # The lowest word has no opposite among 16 bits.
+            words = np.maximum(words, -np.iinfo(_WORD).max, out=words if words.flags.writeable else None)
+            words *= signs
+        return Frames(words, valid)
+
+    def with_inverted(self, rx_mask: int, inverted_rx_mask: int) -> "Dca1000Source":
+        inverted = tuple(bool(inverted_rx_mask >> bit & 1) for bit in range(4) if rx_mask >> bit & 1)
+        return replace(self, inverted=inverted)

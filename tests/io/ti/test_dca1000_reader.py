@@ -84,7 +84,7 @@ def test_radar_starts_at_the_first_sample(capture):
         ("xWR16xx", (1, 2), [(0, 0), (4, 0)]),
         ("xWR18xx", (1, 2), [(0, 0), (2, 1)]),
         ("xWR68xx", (1, 4, 2), [(0, 0), (4, 0), (2, 1)]),
-        ("xWR68xx_AOP", (1,), None),
+        ("xWR68xx_AOP", (5, 2), None),
         ("xWR68xx", (5, 2), None),
         ("", (1, 2), None),
     ],
@@ -155,10 +155,8 @@ def test_one_moving_target_seen_alike_by_all_receivers_is_no_mismatch(capture):
         ("adcbufCfg -1 0 0 1 1", "adcbufCfg 0 1 0 1", "interleaved receivers on two lanes"),
         ("xWR68xx", "xWR14xx", "four lanes"),
         ("1 64 2500", "1 99999 2500", "from 2 to 16384"),
-        ("-1 0 1 0", "-1 1 1 0", "headers"),
-        ("-1 0 1 0", "-1 0 0 0", "sends no samples"),
+        ("-1 0 1 0", "-1 1 4 0", "other data"),
         ("adcCfg", "dfeDataOutputMode 3\nadcCfg", "advanced frames"),
-        ("adcCfg", "bpmCfg -1 1 0 1\nadcCfg", "phase-coded"),
         ("chirpCfg 0 0 0 0", "chirpCfg 0 0 0 900", "offsets"),
         ("chirpCfg 0 0 0", "chirpCfg 0 0 2", "profile 2"),
         ("frameCfg 0 0", "frameCfg 0 1", "chirp 1"),
@@ -187,7 +185,7 @@ def test_other_contents_are_refused(capture):
         (data[:501], "a", "less than one frame"),
         (b"", "a", "empty"),
         (data, "a_Raw_1", "later part"),
-        (data, "a_hdr_0ADC_0", "multi mode"),
+        (data, "a_hdr_0CC9_0", "multi mode"),
     ]:
         with pytest.raises(InputError, match=message):
             open_recording(capture(contents, cfg(), name))

@@ -117,7 +117,7 @@ def test_board_overrides_the_configuration(tmp_path):
     recording = gpuvitals.open(path, read={"board": "awr1642-boost"})
     assert recording.radar.antennas == tuple((x, 0) for x in range(8))
     assert "1642" in str(recording._assumptions) and "1843" not in str(recording._assumptions)
-    assert gpuvitals.open(path, read={"board": "IWR6843ISK-ODS"}).radar.antennas is None
+    assert gpuvitals.open(path, read={"board": "AWR1843AOP"}).radar.antennas is None
     with pytest.raises(InputError, match="Did you mean IWR1843BOOST"):
         gpuvitals.open(path, read={"board": "IWR1843BOST"})
 

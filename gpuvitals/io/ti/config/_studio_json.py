@@ -16,7 +16,7 @@ from gpuvitals.io.ti.config._commands import Commands, TiConfig, chip_family, in
 _EXPORT_AGAIN = "Export it again from mmWave Studio, or name a .cfg."
 # The JSON keys are listed in the order of the .cfg command's arguments. A dash stands for an unused argument.
 _PROFILE_KEYS = (
-    "profileId startFreqConst_GHz - adcStartTimeConst_usec - - - freqSlopeConst_MHz_usec - "
+    "profileId startFreqConst_GHz - adcStartTimeConst_usec - - txPhaseShifter freqSlopeConst_MHz_usec - "
     "numAdcSamples digOutSampleRate - - -"
 )
 _CHIRP_KEYS = (
@@ -28,6 +28,7 @@ _DEFAULTS = {
     "startFreqVar_MHz": 0,
     "freqSlopeVar_KHz_usec": 0,
     "adcStartTimeVar_usec": 0,
+    "txPhaseShifter": 0,
     "triggerSelect": 1,
     "transferFmtPkt0": 1,
     "transferFmtPkt1": 0,
@@ -54,8 +55,8 @@ def read_studio_json(path: Path) -> TiConfig:
         if len(devices) != 1:
             raise InputError(f"it describes {len(devices)} chips, and cascades are not supported. Record with one.")
         config = interpret(path.name, _commands(devices[0]), chip_family(chip), chip)
-    if _member(devices[0], "rfConfig").get("rlBpmChirps"):
-        warning = f"{path.name} lists phase codes, which are not undone: channels may mix transmitters."
+    if _member(devices[0], "rfConfig").get("rlBpmChirps") and config.radar.antennas:
+        warning = f"{path.name} lists phase codes, which are not undone, so angles may be wrong."
         return replace(config, warnings=(warning,))
     return config
 
