@@ -143,7 +143,7 @@ def _follow_frames(sent: Stream, records: _Records) -> np.ndarray:
 
 
 # The places stay out of the stream, which must be small when pickled, so each process finds them once.
-_frame_places: Callable[[Stream, _Records], np.ndarray] = lru_cache(maxsize=4)(_follow_frames)
+_frame_places: Callable[..., np.ndarray] = lru_cache(maxsize=4)(_follow_frames)
 
 
 def _first_header(data: np.ndarray) -> tuple[int, int, bytes] | None:

@@ -37,7 +37,8 @@ def test_reading_options(started, caplog):
     assert not caplog.text
     feed = started(listen=other, board="AOP")
     send_to(other, datagrams(encoded(CUBE, order="QQII")))
-    assert until(feed.take)[0].radar.antennas is None and 'set word_order = "QQII"' in caplog.text
+    assert until(feed.take)[0].radar.antennas == ((1, 0), (1, 1), (0, 0), (0, 1))
+    assert 'set word_order = "QQII"' in caplog.text
 
 
 @pytest.mark.parametrize("before", [0, 2**22])
