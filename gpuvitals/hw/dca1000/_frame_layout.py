@@ -1,23 +1,26 @@
 """Finds how a room's TI radar lays out the samples of its frames."""
 
 import logging
-from dataclasses import replace
+import math
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpuvitals.core._errors import InputError
+from gpuvitals.core._recording import Allocate, anywhere
 from gpuvitals.hw._room import Room
 from gpuvitals.io.description._lookup import read_description_file
 from gpuvitals.io.ti._dca1000 import refuse_unsupported_layouts
-from gpuvitals.io.ti._order import Excerpt, OrderChoice, has_other_lanes, read_excerpt, word_order
+from gpuvitals.io.ti._order import MOTION_SPAN_S, Excerpt, OrderChoice, has_other_lanes, read_excerpt, word_order
 from gpuvitals.io.ti._source import Layout
-from gpuvitals.io.ti._stream import Stream
+from gpuvitals.io.ti._stream import ByteRange, Stream
 from gpuvitals.io.ti._words import checked_words
 from gpuvitals.io.ti.config._antennas import board_antennas
 from gpuvitals.io.ti.config._commands import TiConfig
 
-_PROBE_WORDS = 1 << 19
-"""A judgement: 1 MiB of samples holds enough chirps to show the word order, and is quick to examine."""
+_KEPT_LOOPS = 64
+"""A judgement: so many loops show the layout, and take little memory however fast the frames come."""
 
 _log = logging.getLogger("gpuvitals")
 
@@ -44,27 +47,61 @@ def stated_layout(config: TiConfig, asked: str | None = None) -> Layout:
     return word_order(config.name, config, Excerpt(nothing, nothing), asked, may_be_reordered=False).layout
 
 
-def file_layout(room: Room, config: TiConfig, stream: Stream) -> OrderChoice:
-    """Judge a file as `process` does, by what it holds so far. Raise InputError if only `process` can read it."""
+def judged_layout(room: Room, config: TiConfig, stream: Stream) -> OrderChoice:
+    """Judge a run's first frames as `process` does. Raise InputError if only `process` could read them."""
     excerpt, findings = read_excerpt(stream, 0, config), checked_words(room.name, stream, config).assumptions
-    if not findings and has_other_lanes(config, excerpt, may_be_reordered=True):
+    may_be_reordered = room.source == "file"
+    if not findings and has_other_lanes(config, excerpt, may_be_reordered):
         findings = [f"The echoes show {6 - config.lanes} lanes."]
     if findings:
-        raise InputError(
-            f"The file differs from {config.name}, so it cannot be followed, though gpuvitals process reads it. "
-            + " ".join(findings)
-        )
-    return word_order(room.name, config, excerpt, room.word_order, may_be_reordered=True)
+        raise InputError(f"The data differ from {config.name}, so they are not analysed. {' '.join(findings)}")
+    return word_order(room.name, config, excerpt, room.word_order, may_be_reordered)
 
 
-def run_layout(room: Room, config: TiConfig, words: np.ndarray) -> Layout:
-    """Return the layout of a card's run. Its first frames cannot prove a swap of I and Q, so one only warns."""
-    probe = words.reshape(-1)[: max(_PROBE_WORDS, config.loop_bytes // 2)]
-    seen = word_order(room.name, config, Excerpt(probe, probe[:0]), room.word_order, False).layout
-    layout = seen if room.word_order else replace(seen, q_first=config.q_first and config.is_complex)
-    if layout != seen:
-        _log.warning(
-            f"{room.name}: the echoes lie at the far end of the range, as they do when I and Q are swapped. "
-            f'If they should be near, set word_order = "{seen.word_order}" for this room.'
-        )
-    return layout
+def log_warnings(choice: OrderChoice) -> None:
+    for warning in choice.warnings:
+        _log.warning(re.sub(r"use --read word_order=(\w+)", r'set word_order = "\1"', warning))
+
+
+@dataclass(frozen=True)
+class _Kept:
+    """Frames in memory, as a stream."""
+
+    data: np.ndarray
+    end_byte: int
+    first_byte = 0
+
+    def read(self, start: int, stop: int, allocate: Allocate = anywhere) -> ByteRange:
+        return ByteRange(self.data[start:stop], np.empty((0, 2), np.int64))
+
+
+class RunLayout:
+    """The layout of a card's run. It is the stated one until the frames span a breath, and is then judged once."""
+
+    def __init__(self, room: Room, config: TiConfig, words: np.ndarray) -> None:
+        """`words` are the first frames, which show the slots of four lanes that are in use."""
+        self._room, self._config = room, replace(config, loops=1)
+        stated, probe = stated_layout(config, room.word_order), words.reshape(-1)[: config.loop_bytes // 2]
+        slots = word_order(room.name, config, Excerpt(probe, probe[:0]), room.word_order, False).layout.slots
+        self.layout = replace(stated, slots=slots)
+        self.problem: str | None = None
+        self._loops: list[np.ndarray] | None = []
+        self._frames, self._stride = 0, math.ceil(MOTION_SPAN_S * config.radar.frame_rate_hz / _KEPT_LOOPS)
+
+    def add(self, words: np.ndarray) -> bool:
+        """Take the next (frame, loop, word) frames, and return whether the layout has changed with them."""
+        if self._loops is None:
+            return False
+        self._loops.append(words[-self._frames % self._stride :: self._stride, 0].copy())
+        self._frames += len(words)
+        if self._frames < MOTION_SPAN_S * self._config.radar.frame_rate_hz:
+            return False
+        data, self._loops, before = np.concatenate(self._loops).view(np.uint8).ravel(), None, self.layout
+        try:
+            choice = judged_layout(self._room, self._config, _Kept(data, len(data)))
+        except InputError as error:
+            self.problem = str(error)
+            return False
+        log_warnings(choice)
+        self.layout = choice.layout
+        return self.layout != before

@@ -9,7 +9,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpuvitals.core._packing import Packing
 from gpuvitals.core._recording import Frames
 from gpuvitals.core._wording import counted
 from gpuvitals.hw._feed import Counters, Delivery
@@ -17,7 +16,7 @@ from gpuvitals.hw._room import Room
 from gpuvitals.hw._sockets import bind_udp, datagram_reader, enlarge_receive_buffer
 from gpuvitals.hw.dca1000 import _receiver
 from gpuvitals.hw.dca1000._data_rate import DataRateCheck
-from gpuvitals.hw.dca1000._frame_layout import room_config, run_layout
+from gpuvitals.hw.dca1000._frame_layout import RunLayout, room_config
 from gpuvitals.hw.dca1000._protocol import HEADER, Command, Status, parse_reply
 from gpuvitals.hw.dca1000._reassembler import Reassembler
 from gpuvitals.hw.dca1000._supervisor import Supervisor
@@ -62,7 +61,8 @@ class UdpFeed:
         """The lock guards the socket and the reassembler."""
         self._socket: socket.socket | None = None
         self._read: Callable[[], bytes | None] = lambda: None
-        self._packings: dict[int, Packing] = {}
+        self._layout: RunLayout | None = None
+        self._cards_run = self._added_runs = self._first = 0
         self._started_s, self._datagram_s = time.monotonic(), -math.inf
         self._taken_frames = 0
         self._status, self._status_s = 0, -math.inf
@@ -101,17 +101,23 @@ class UdpFeed:
             udp.close()
 
     def take(self) -> list[Delivery]:
-        return [self._delivery(chunk) for chunk in self._backlog.take()]
+        return [delivery for chunk in self._backlog.take() if (delivery := self._delivery(chunk))]
 
-    def _delivery(self, chunk: Chunk) -> Delivery:
+    def _delivery(self, chunk: Chunk) -> Delivery | None:
         config = self._config
         words = signed_words(np.frombuffer(chunk.data, np.uint8), config.bits)
         words = words.reshape(-1, config.loops, config.loop_bytes // 2)
-        if chunk.run not in self._packings:
-            self._packings = {chunk.run: packing_of(run_layout(self._room, config, words))}
+        if self._layout is None or chunk.run != self._cards_run:
+            self._layout, self._cards_run, self._first = RunLayout(self._room, config, words), chunk.run, 0
+        if self._layout.add(words):
+            # A run has one layout, so the frames from here on make a new one.
+            self._added_runs, self._first = self._added_runs + 1, chunk.first
         self._taken_frames = chunk.first + len(words)
-        frames = Frames(words, np.ones(len(words), bool))
-        return Delivery(config.radar, self._packings[chunk.run], chunk.run, chunk.first, frames, chunk.arrived_s)
+        if self._layout.problem:
+            return None
+        frames, packing = Frames(words, np.ones(len(words), bool)), packing_of(self._layout.layout)
+        run, first = chunk.run + self._added_runs, chunk.first - self._first
+        return Delivery(config.radar, packing, run, first, frames, chunk.arrived_s)
 
     def drain(self, max_packets: int) -> bool:
         with self._lock:
@@ -166,7 +172,7 @@ class UdpFeed:
                 "replay at another speed, the rates are wrong: check that the radar runs this configuration."
             )
         if is_flowing:
-            return None
+            return self._layout.problem if self._layout else None
         if self._supervisor and (fault := self._supervisor.fault):
             return fault
         problems = [

@@ -1,8 +1,6 @@
 """The feed for `source = "file"`: a TI capture that a recorder is still writing."""
 
 import itertools
-import logging
-import re
 import time
 from collections.abc import Generator, Iterator
 from pathlib import Path
@@ -13,7 +11,7 @@ from gpuvitals.core._errors import InputError
 from gpuvitals.core._recording import Allocate, anywhere
 from gpuvitals.hw._feed import Delivery
 from gpuvitals.hw._room import Room
-from gpuvitals.hw.dca1000._frame_layout import file_layout, room_config, stated_layout
+from gpuvitals.hw.dca1000._frame_layout import judged_layout, log_warnings, room_config, stated_layout
 from gpuvitals.hw.feeds._pulled import READ_AHEAD_BYTES, READ_AHEAD_S, PulledFeed
 from gpuvitals.io.files._access import changed_file_error, first_bytes, reading
 from gpuvitals.io.ti._contents import refuse_other_contents
@@ -31,7 +29,6 @@ SILENCE_S = 3.0
 _PROBE_S = 1.0
 """The word order is first judged from this many seconds of frames, and again once they span a breath."""
 _FINGERPRINT_BYTES = 256
-_log = logging.getLogger("gpuvitals")
 
 
 class _CopiedStream(PlainStream):
@@ -104,13 +101,13 @@ class FileFeed(PulledFeed):
                 continue
             spans_a_breath = stream.end_byte >= MOTION_SPAN_S * rate_hz * config.frame_bytes
             if not first or (spans_a_breath and not is_judged):
-                choice, is_judged = file_layout(self._room, config, stream), spans_a_breath
+                choice, is_judged = judged_layout(self._room, config, stream), spans_a_breath
                 if first and choice.layout != layout:
                     # A run has one layout, so the file is read again as a new run.
                     return
                 layout = choice.layout
-                for warning in choice.warnings if is_judged else ():
-                    _log.warning(re.sub(r"use --read word_order=(\w+)", r'set word_order = "\1"', warning))
+                if is_judged:
+                    log_warnings(choice)
             if not frames.valid.all():
                 self._count_lost(stream, first * config.frame_bytes, stop * config.frame_bytes)
             self._frames, fingerprint, self._problem = stop, new_fingerprint, None

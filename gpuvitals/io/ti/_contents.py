@@ -17,7 +17,7 @@ _OTHER_FORMATS = {
     rb"\x1f\x8b\x08[\x00\x08]": "a gzip archive. Unpack it",
     rb"(RIFF|RF64)....WAVE": "a WAV file. Rename it to end in .wav",
     rb"version https://git-lfs": "a Git LFS pointer. Fetch the capture with git lfs pull",
-    rb"\x02\x01\x04\x03\x06\x05\x08\x07": "the serial output of TI's demo firmware. Record raw samples with a DCA1000",
+    rb"\x02\x01\x04\x03\x06\x05\x08\x07": "the serial output of TI's demos, which only process can read from a file",
 }
 # The number and size of the excerpts that are tested for a signal are a judgement: enough to cover the whole capture,
 # and few enough that a large file opens quickly.

@@ -3,6 +3,7 @@
 import struct
 import threading
 
+import numpy as np
 import pytest
 from live import END_OF_RECORD, assert_frames, datagrams, free_address, send_to, take_frames, until, wait_for_diagnosis
 from ti_files import cfg_text, echoes, encoded
@@ -38,7 +39,34 @@ def test_reading_options(started, caplog):
     feed = started(listen=other, board="AOP")
     send_to(other, datagrams(encoded(CUBE, order="QQII")))
     assert until(feed.take)[0].radar.antennas == ((1, 0), (1, 1), (0, 0), (0, 1))
-    assert 'set word_order = "QQII"' in caplog.text
+
+
+def long_run(started, **layout):
+    """Send 10 s of frames, with a pause after the first second."""
+    cube, feed = echoes(250, 1), started(listen=(listen := free_address()), cfg=cfg_text(loops=1))
+    sent = datagrams(encoded(cube, **layout))
+    send_to(listen, sent[:20])
+    take_frames(feed, 28)
+    send_to(listen, sent[20:])
+    return cube, feed
+
+
+def test_swapped_i_and_q_are_mended_in_a_new_run(started, caplog):
+    cube, feed = long_run(started, order="QQII")
+    later = []
+    until(lambda: later.extend(feed.take()) or feed._taken_frames == 250)
+    first = next(one for one in later if one.run == 1)
+    words = np.concatenate([one.frames.words for one in later if one.run == 1])
+    np.testing.assert_array_equal(first.packing.unpack(words) @ [1, 1j], cube[-len(words) :])
+    assert first.first == 0 and len(words) >= 50 and 'set word_order = "IIQQ"' in caplog.text
+
+
+def test_other_lanes_end_the_deliveries(started, monkeypatch):
+    monkeypatch.setattr(_dca1000, "SILENCE_S", 600)
+    _, feed = long_run(started, lanes=4)
+    later = []
+    until(lambda: later.extend(feed.take()) or feed._taken_frames == 250)
+    assert "The echoes show 4 lanes" in feed._layout.problem and sum(len(one.frames.valid) for one in later) < 172
 
 
 @pytest.mark.parametrize("before", [0, 2**22])
