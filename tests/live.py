@@ -13,8 +13,8 @@ END_OF_RECORD = bytes.fromhex("5aa50a000001aaee")
 _TIMEOUT_S = 60
 
 
-def until(condition):
-    deadline_s = time.monotonic() + _TIMEOUT_S
+def until(condition, timeout_s=_TIMEOUT_S):
+    deadline_s = time.monotonic() + timeout_s
     while not (value := condition()):
         assert time.monotonic() < deadline_s, "the condition never came true"
         time.sleep(0.005)

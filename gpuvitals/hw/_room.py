@@ -17,6 +17,8 @@ class Room:
     listen: Address | None = None
     card: Address | None = None
     serial: str | None = None
+    baud: int = 115200
+    device: str | None = None
     path: Path | None = None
     function: str | None = None
     folder: Path | None = None

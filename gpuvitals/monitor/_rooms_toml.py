@@ -25,6 +25,8 @@ _SOURCE_KEYS = {
     "dca1000": ("listen", "card", "serial", "board", "word_order"),
     "file": ("path", "board", "word_order"),
     "python": ("function",),
+    "cw-serial": ("serial", "baud"),
+    "cw-sound": ("device",),
 }
 _KEYS = tuple(dict.fromkeys(itertools.chain(_COMMON_KEYS, *_SOURCE_KEYS.values())))
 _EXAMPLES = {
@@ -33,6 +35,8 @@ _EXAMPLES = {
     "listen": "127.0.0.1:4098",
     "path": "adc_data_Raw_0.bin",
     "function": "my_radar:frames",
+    "serial": "/dev/ttyUSB0",
+    "device": "USB Audio",
 }
 _TEMPLATE = "Give each radar a line [[room]], and under it name, radar, source and listen."
 _MAX_BYTES = 1 << 22
@@ -96,7 +100,7 @@ def _room(table: dict[str, Any], folder: Path) -> Room:
 
 def _text(key: str, value: Any) -> str:
     # Rooms and Dask's workers are often just numbered.
-    if type(value) is int and key in ("name", "worker", "listen", "card"):
+    if type(value) is int and key in ("name", "worker", "listen", "card", "baud"):
         return str(value)
     if not isinstance(value, str) or not value.strip():
         raise InputError(f"{key} must be some text in quotes, not {value!r}.")
@@ -120,6 +124,10 @@ def _value(key: str, text: str, folder: Path) -> Any:
             module, _, name = text.partition(":")
             if module.endswith(".py") or not all(word.isidentifier() for word in (*module.split("."), name)):
                 raise InputError(f'function must be MODULE:NAME, such as "my_radar:frames", not {text[:80]!r}.')
+        case "baud":
+            if not re.fullmatch(r"[1-9][0-9]{2,7}", text):
+                raise InputError(f"baud must be the port's speed in bits a second, such as 115200, not {text[:20]!r}.")
+            return int(text)
         case "board":
             board_antennas(text, 1, (1,))
         case "word_order":
@@ -157,3 +165,5 @@ def _exclusive_resources(room: Room) -> Iterator[tuple[str, str]]:
         yield f"port {room.card.port}", room.listen.host
     if room.serial:
         yield f"the serial port {room.serial}", ""
+    if room.device:
+        yield f"the device {room.device}", ""

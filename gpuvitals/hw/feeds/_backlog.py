@@ -8,8 +8,8 @@ from typing import NamedTuple
 from gpuvitals.hw._feed import Counters
 
 # These bounds are judgements: they outlast a long stall of the monitor, yet limit each room's memory.
-_MAX_SPAN_S = 600
-_MAX_BYTES = 128 << 20
+MAX_SPAN_S = 600
+MAX_BYTES = 128 << 20
 _MIN_FRAMES = 2
 
 
@@ -27,7 +27,7 @@ class Backlog:
 
     def __init__(self, frame_bytes: int, frame_rate_hz: float, counters: Counters) -> None:
         self._frame_bytes, self._counters = frame_bytes, counters
-        self._max_frames = max(min(int(_MAX_SPAN_S * frame_rate_hz), _MAX_BYTES // frame_bytes), _MIN_FRAMES)
+        self._max_frames = max(min(int(MAX_SPAN_S * frame_rate_hz), MAX_BYTES // frame_bytes), _MIN_FRAMES)
         self._chunks: deque[Chunk] = deque()
         self._frames = 0
         self._lock = threading.Lock()

@@ -4,11 +4,19 @@ from collections.abc import Callable
 
 from gpuvitals.hw._feed import Feed
 from gpuvitals.hw._room import Room
+from gpuvitals.hw.feeds._cw_serial import CwSerialFeed
+from gpuvitals.hw.feeds._cw_sound import CwSoundFeed
 from gpuvitals.hw.feeds._dca1000 import UdpFeed
 from gpuvitals.hw.feeds._file import FileFeed
 from gpuvitals.hw.feeds._python import PythonFeed
 
-_FEEDS: dict[str, Callable[[Room], Feed]] = {"dca1000": UdpFeed, "file": FileFeed, "python": PythonFeed}
+_FEEDS: dict[str, Callable[[Room], Feed]] = {
+    "dca1000": UdpFeed,
+    "file": FileFeed,
+    "python": PythonFeed,
+    "cw-serial": CwSerialFeed,
+    "cw-sound": CwSoundFeed,
+}
 
 
 def open_feed(room: Room) -> Feed:

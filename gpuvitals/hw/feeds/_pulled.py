@@ -3,6 +3,7 @@
 import contextlib
 import threading
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Generator
 
 import numpy as np
@@ -16,6 +17,8 @@ from gpuvitals.hw._feed import Counters, Delivery
 READ_AHEAD_S = 30.0
 READ_AHEAD_BYTES = 32 << 20
 _CLOSE_TIMEOUT_S = 2.0
+SILENCE_S = 3.0
+"""A judgement: a driver may stall briefly without a diagnosis, but a dead one is reported within seconds."""
 
 
 class PulledFeed(ABC):
@@ -24,7 +27,7 @@ class PulledFeed(ABC):
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name=f"gpuvitals-feed-{name}", daemon=True)
         self._taken = threading.Condition()
-        self._waiting: list[Delivery] = []
+        self._waiting: deque[Delivery] = deque()
         self._fullness = 0.0
         self._is_over = False
         self._failure: str | None = None
@@ -40,6 +43,15 @@ class PulledFeed(ABC):
     def _explain(self, error: BaseException) -> str:
         return str(error) if isinstance(error, InputError) else f"Reading failed: {error!r}."
 
+    def _share(self, delivery: Delivery) -> float:
+        """Return the share of the buffer that these frames fill."""
+        words = delivery.frames.words
+        return max(len(words) / delivery.radar.frame_rate_hz / READ_AHEAD_S, words.nbytes / READ_AHEAD_BYTES)
+
+    def _make_room(self) -> None:
+        """Return once the buffer is not full. The caller holds the lock."""
+        self._taken.wait_for(lambda: self._fullness < 1 or self._closing.is_set())
+
     @property
     def has_finished(self) -> bool:
         return self.has_ended
@@ -53,7 +65,7 @@ class PulledFeed(ABC):
 
     def take(self) -> list[Delivery]:
         with self._taken:
-            waiting, self._waiting, self._fullness = self._waiting, [], 0.0
+            waiting, self._waiting, self._fullness = self._waiting, deque(), 0.0
             self._taken.notify()
         groups: list[list[Delivery]] = []
         for before, delivery in zip([None, *waiting], waiting, strict=False):
@@ -77,14 +89,10 @@ class PulledFeed(ABC):
         try:
             with contextlib.closing(self._deliveries()) as deliveries:
                 for delivery in deliveries:
-                    words = delivery.frames.words
-                    share = max(
-                        len(words) / delivery.radar.frame_rate_hz / READ_AHEAD_S, words.nbytes / READ_AHEAD_BYTES
-                    )
                     with self._taken:
                         self._waiting.append(delivery)
-                        self._fullness += share
-                        self._taken.wait_for(lambda: self._fullness < 1 or self._closing.is_set())
+                        self._fullness += self._share(delivery)
+                        self._make_room()
                     if self._closing.is_set():
                         return
         except BaseException as error:

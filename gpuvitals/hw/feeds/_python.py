@@ -20,13 +20,10 @@ from gpuvitals.core._recording import Source
 from gpuvitals.core._wording import counted, suggestion
 from gpuvitals.hw._feed import Delivery
 from gpuvitals.hw._room import Room
-from gpuvitals.hw.feeds._pulled import PulledFeed
+from gpuvitals.hw.feeds._pulled import SILENCE_S, PulledFeed
 from gpuvitals.io.arrays._arrays import array_recording
 from gpuvitals.io.description._lookup import read_description_file
 from gpuvitals.io.description._radar_toml import FileTable
-
-SILENCE_S = 3.0
-"""A judgement: a driver may stall briefly without a diagnosis, but a dead one is reported within seconds."""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """The command line of TI's demo firmware, on the radar's serial port."""
 
 import contextlib
-import importlib.util
 import re
 import threading
 import time
@@ -10,13 +9,13 @@ from typing import Any
 
 from gpuvitals.core._errors import InputError
 from gpuvitals.hw._errors import HardwareError
+from gpuvitals.hw.serial._port import import_pyserial, open_port, using_port
 from gpuvitals.io.text._decoding import read_description
 
-# These limits are judgements. The timeouts let a busy firmware answer, yet report a dead one within seconds. The poll
-# lets a close be noticed at once, and the length bounds the memory that a wrong port can fill.
+# These limits are judgements. The timeouts let a busy firmware answer, yet report a dead one within seconds. The
+# length bounds the memory that a wrong port can fill.
 REPLY_TIMEOUT_S = 3.0
 _CLOSE_TIMEOUT_S = 1.0
-_POLL_S = 0.05
 _MAX_REPLY_CHARACTERS = 4096
 _FAILURE = r"^Error\b.*|^.*not recognized.*"
 # Firmwares differ in their prompts, but all end in ">".
@@ -27,8 +26,7 @@ class Console:
     """Sends a .cfg to a TI radar, and starts and stops it. Setting `closing` interrupts any wait for a reply."""
 
     def __init__(self, port: str, cfg: Path, closing: threading.Event) -> None:
-        if importlib.util.find_spec("serial") is None:
-            raise InputError('A serial port needs pyserial. Install it with: pip install "gpuvitals[monitor]"')
+        import_pyserial()
         self._port, self._cfg, self._closing = port, cfg, closing
         self._lines = _configuration_lines(cfg)
         self._serial: Any = None
@@ -36,18 +34,8 @@ class Console:
 
     def stop(self) -> None:
         """Stop the radar. The port is opened again first, since the radar may have been unplugged."""
-        import serial
-
         self._close_port()
-        try:
-            self._serial = serial.Serial(
-                self._port, 115200, timeout=_POLL_S, write_timeout=REPLY_TIMEOUT_S, exclusive=True
-            )
-        except (OSError, ValueError) as error:
-            raise HardwareError(
-                f"The serial port {self._port} cannot be opened ({getattr(error, 'strerror', None) or error}). "
-                "Check the USB cable, the port's name, your right to use it, and that no other program has it."
-            ) from None
+        self._serial = open_port(self._port, 115200, REPLY_TIMEOUT_S)
         self._send_command("sensorStop")
 
     def configure(self) -> None:
@@ -73,7 +61,7 @@ class Console:
     def _send_command(self, line: str, is_closing: bool = False) -> None:
         """Send one line, and raise HardwareError unless the radar answers "Done"."""
         answer, deadline_s = "", time.monotonic() + (_CLOSE_TIMEOUT_S if is_closing else REPLY_TIMEOUT_S)
-        try:
+        with using_port(self._port):
             self._serial.read(self._serial.in_waiting)
             if is_closing or not self._closing.is_set():
                 self._serial.write(line.encode("ascii", "replace") + b"\n")
@@ -82,8 +70,6 @@ class Console:
                     break
                 more = self._serial.read(self._serial.in_waiting or 1).decode("ascii", "replace")
                 answer = (answer + more.replace("\r", "\n"))[-_MAX_REPLY_CHARACTERS:]
-        except OSError as error:
-            raise HardwareError(f"The serial port {self._port} failed ({error}). Check the USB cable.") from None
         if failure := re.search(_FAILURE, answer, re.MULTILINE):
             raise HardwareError(
                 f"The radar on {self._port} refused {line!r}: {failure[0][:200]}. Check that {self._cfg.name} suits "

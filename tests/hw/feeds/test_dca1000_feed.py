@@ -68,7 +68,7 @@ def test_frames_behind_a_lost_packet_are_delivered_without_further_packets(start
 
 
 def test_a_full_buffer_drops_the_oldest_frames(started, monkeypatch):
-    monkeypatch.setattr(_backlog, "_MAX_SPAN_S", 0.4)
+    monkeypatch.setattr(_backlog, "MAX_SPAN_S", 0.4)
     feed = started(listen=(listen := free_address()))
     send_to(listen, SENT)
     until(lambda: feed.counters.dropped_frames == 30)
