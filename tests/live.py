@@ -54,9 +54,8 @@ def room_file(folder, cfg=None, **keys):
     """
     if "radar" not in keys:
         (folder / "live.cfg").write_text(cfg or cfg_text())
-    lines = [
-        f"{key} = {json.dumps(str(value))}" for key, value in ({"name": "bed", "radar": "live.cfg"} | keys).items()
-    ]
+    keys = {"name": "bed", "radar": "live.cfg"} | keys
+    lines = [f"{key} = {json.dumps(str(value))}" for key, value in keys.items() if value is not None]
     (folder / "ROOMS.toml").write_text("\n".join(["[[room]]", *lines]))
     return folder / "ROOMS.toml"
 

@@ -12,7 +12,8 @@ class Room:
 
     name: str
     """The name is safe to use as a folder's name."""
-    radar: Path
+    radar: Path | None = None
+    """This is None only for a source that has default settings."""
     source: str = "dca1000"
     listen: Address | None = None
     card: Address | None = None

@@ -20,23 +20,24 @@ from gpuvitals.io.ti._order import WORD_ORDERS
 from gpuvitals.io.ti.config._antennas import board_antennas
 
 _COMMON_KEYS = ("name", "radar", "source", "worker")
-# These are the keys of each source in hw/feeds/. The first key of each is required.
+# These are the keys of each source in hw/feeds/.
 _SOURCE_KEYS = {
     "dca1000": ("listen", "card", "serial", "board", "word_order"),
     "file": ("path", "board", "word_order"),
     "python": ("function",),
     "cw-serial": ("serial", "baud"),
     "cw-sound": ("device",),
+    "acconeer": ("device",),
 }
 _KEYS = tuple(dict.fromkeys(itertools.chain(_COMMON_KEYS, *_SOURCE_KEYS.values())))
-_EXAMPLES = {
-    "name": "bed-1",
-    "radar": "bed-1.cfg",
-    "listen": "127.0.0.1:4098",
-    "path": "adc_data_Raw_0.bin",
-    "function": "my_radar:frames",
-    "serial": "/dev/ttyUSB0",
-    "device": "USB Audio",
+# Each required key has an example.
+_REQUIRED_KEYS = {
+    "dca1000": {"radar": "bed-1.cfg", "listen": "127.0.0.1:4098"},
+    "file": {"radar": "bed-1.cfg", "path": "adc_data_Raw_0.bin"},
+    "python": {"radar": "radar.toml", "function": "my_radar:frames"},
+    "cw-serial": {"radar": "radar.toml", "serial": "/dev/ttyACM0"},
+    "cw-sound": {"radar": "radar.toml", "device": "USB Audio"},
+    "acconeer": {"device": "/dev/ttyUSB0"},
 }
 _TEMPLATE = "Give each radar a line [[room]], and under it name, radar, source and listen."
 _MAX_BYTES = 1 << 22
@@ -92,9 +93,9 @@ def _room(table: dict[str, Any], folder: Path) -> Room:
         if key not in _COMMON_KEYS + _SOURCE_KEYS[source]:
             sources = " or ".join(f'"{other}"' for other, keys in _SOURCE_KEYS.items() if key in keys)
             raise InputError(f"{key} does not apply to the source {source}. Remove it, or set source = {sources}.")
-    for key in ("name", "radar", _SOURCE_KEYS[source][0]):
+    for key, example in ({"name": "bed-1"} | _REQUIRED_KEYS[source]).items():
         if key not in values:
-            raise InputError(f'{key} is missing. Add a line such as {key} = "{_EXAMPLES[key]}".')
+            raise InputError(f'{key} is missing. Add a line such as {key} = "{example}".')
     return Room(folder=folder, **{key: _value(key, text, folder) for key, text in values.items()})
 
 

@@ -22,6 +22,7 @@ _log = logging.getLogger("gpuvitals")
 
 def room_config(room: Room) -> TiConfig:
     """Read the room's TI configuration, and raise InputError if its stream could not be decoded."""
+    assert room.radar is not None
     config = read_description_file(room.radar).ti
     if config is None:
         raise InputError(

@@ -37,6 +37,7 @@ class Supervisor:
     def __init__(self, room: Room, config: TiConfig, stream: DataStream) -> None:
         self._room, self._config, self._stream = room, config, stream
         self._closing = threading.Event()
+        assert room.radar is not None
         self._console = Console(room.serial, room.radar, self._closing) if room.serial else None
         self._card: Card | None = None
         self._thread = threading.Thread(target=self._run, name=f"gpuvitals-hardware-{room.name}", daemon=True)

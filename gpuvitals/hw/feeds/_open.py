@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from gpuvitals.hw._feed import Feed
 from gpuvitals.hw._room import Room
+from gpuvitals.hw.feeds._acconeer import AcconeerFeed
 from gpuvitals.hw.feeds._cw_serial import CwSerialFeed
 from gpuvitals.hw.feeds._cw_sound import CwSoundFeed
 from gpuvitals.hw.feeds._dca1000 import UdpFeed
@@ -16,6 +17,7 @@ _FEEDS: dict[str, Callable[[Room], Feed]] = {
     "python": PythonFeed,
     "cw-serial": CwSerialFeed,
     "cw-sound": CwSoundFeed,
+    "acconeer": AcconeerFeed,
 }
 
 

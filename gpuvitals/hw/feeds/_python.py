@@ -41,7 +41,7 @@ class _Block:
 class PythonFeed(PulledFeed):
     def __init__(self, room: Room) -> None:
         super().__init__(room.name)
-        assert room.function is not None
+        assert room.function is not None and room.radar is not None
         self._name, self._folder = room.function, room.folder
         self._description = read_description_file(room.radar)
         self._function: Callable[[], object] = tuple
