@@ -28,6 +28,7 @@ _SOURCE_KEYS = {
     "cw-serial": ("serial", "baud"),
     "cw-sound": ("device",),
     "acconeer": ("device",),
+    "infineon": ("serial",),
 }
 _KEYS = tuple(dict.fromkeys(itertools.chain(_COMMON_KEYS, *_SOURCE_KEYS.values())))
 # Each required key has an example.
@@ -38,6 +39,7 @@ _REQUIRED_KEYS = {
     "cw-serial": {"radar": "radar.toml", "serial": "/dev/ttyACM0"},
     "cw-sound": {"radar": "radar.toml", "device": "USB Audio"},
     "acconeer": {"device": "/dev/ttyUSB0"},
+    "infineon": {},
 }
 _TEMPLATE = "Give each radar a line [[room]], and under it name, radar, source and listen."
 _MAX_BYTES = 1 << 22

@@ -9,6 +9,7 @@ from gpuvitals.hw.feeds._cw_serial import CwSerialFeed
 from gpuvitals.hw.feeds._cw_sound import CwSoundFeed
 from gpuvitals.hw.feeds._dca1000 import UdpFeed
 from gpuvitals.hw.feeds._file import FileFeed
+from gpuvitals.hw.feeds._infineon import InfineonFeed
 from gpuvitals.hw.feeds._python import PythonFeed
 
 _FEEDS: dict[str, Callable[[Room], Feed]] = {
@@ -18,6 +19,7 @@ _FEEDS: dict[str, Callable[[Room], Feed]] = {
     "cw-serial": CwSerialFeed,
     "cw-sound": CwSoundFeed,
     "acconeer": AcconeerFeed,
+    "infineon": InfineonFeed,
 }
 
 
