@@ -18,7 +18,7 @@ from gpuvitals.hw._optional import import_optional
 from gpuvitals.hw._room import Room
 from gpuvitals.hw.feeds._device import Block, DeviceFeed
 from gpuvitals.io.text._decoding import read_description
-from gpuvitals.io.vendors._acconeer import _CARRIER_HZ
+from gpuvitals.io.vendors._shared import ACCONEER_CARRIER_HZ
 
 # These are the settings of Acconeer's own breathing application, which looks from 0.3 to 1.5 m.
 _DEFAULTS = {
@@ -69,7 +69,7 @@ class AcconeerFeed(DeviceFeed):
         sensor, metadata = self._session.sensor_config, client.setup_session(self._session)
         radar = Uwb(
             frame_rate_hz=sensor.frame_rate or self._session.update_rate,
-            carrier_hz=_CARRIER_HZ,
+            carrier_hz=ACCONEER_CARRIER_HZ,
             bin_length_m=sensor.step_length * metadata.base_step_length_m,
             first_range_m=sensor.start_point * metadata.base_step_length_m,
         )
