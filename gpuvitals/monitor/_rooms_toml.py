@@ -29,6 +29,7 @@ _SOURCE_KEYS = {
     "cw-sound": ("device",),
     "acconeer": ("device",),
     "infineon": ("serial",),
+    "ti-serial": ("device", "serial"),
 }
 _KEYS = tuple(dict.fromkeys(itertools.chain(_COMMON_KEYS, *_SOURCE_KEYS.values())))
 # Each required key has an example.
@@ -40,6 +41,7 @@ _REQUIRED_KEYS = {
     "cw-sound": {"radar": "radar.toml", "device": "USB Audio"},
     "acconeer": {"device": "/dev/ttyUSB0"},
     "infineon": {},
+    "ti-serial": {"radar": "demo.cfg", "device": "/dev/ttyUSB1"},
 }
 _TEMPLATE = "Give each radar a line [[room]], and under it name, radar, source and listen."
 _MAX_BYTES = 1 << 22
@@ -169,4 +171,4 @@ def _exclusive_resources(room: Room) -> Iterator[tuple[str, str]]:
     if room.serial:
         yield f"the serial port {room.serial}", ""
     if room.device:
-        yield f"the device {room.device}", ""
+        yield f"the {'sound card' if room.source == 'cw-sound' else 'serial port'} {room.device}", ""

@@ -52,6 +52,11 @@ def test_every_key(tmp_path, monkeypatch, encoding):
         (BED + 'card = "127.0.0.1:4098"', "bed twice uses port 4098"),
         ('[[room]]\nname="a"\nradar="r.toml"\nsource="python"\nfunction="a.py:b"', "MODULE:NAME"),
         ('[[room]]\nname="a"\nradar="r.toml"\nsource="cw-serial"\nserial="COM3"\nbaud=0', "such as 115200"),
+        ('[[room]]\nname="a"\nsource="ti-serial"\ndevice="COM3"', "radar is missing"),
+        (
+            '[[room]]\nname="a"\nradar="a.cfg"\nsource="ti-serial"\ndevice="COM3"\nserial="COM3"',
+            "twice uses the serial",
+        ),
         (BED + BED.replace("bed", "BED").replace("4098", "4099"), "two rooms are named bed and BED"),
         (BED + COT.replace("127.0.0.1", "localhost"), "bed and cot both use port 4098"),
         (BED + COT.replace("127.0.0.1", "0.0.0.0") + 'worker = "a"', "both use port 4098"),

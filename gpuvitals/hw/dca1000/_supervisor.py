@@ -4,6 +4,7 @@ import threading
 import time
 from typing import Protocol
 
+from gpuvitals.core._errors import InputError
 from gpuvitals.hw._errors import HardwareError
 from gpuvitals.hw._room import Room
 from gpuvitals.hw.dca1000._card import Card
@@ -39,6 +40,10 @@ class Supervisor:
         self._closing = threading.Event()
         assert room.radar is not None
         self._console = Console(room.serial, room.radar, self._closing) if room.serial else None
+        if self._console and not self._console.sends("lvdsStreamCfg"):
+            raise InputError(
+                f"With {room.radar.name} the radar would send the card nothing. Add the line lvdsStreamCfg -1 0 1 0."
+            )
         self._card: Card | None = None
         self._thread = threading.Thread(target=self._run, name=f"gpuvitals-hardware-{room.name}", daemon=True)
         self._is_complete = False

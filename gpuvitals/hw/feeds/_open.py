@@ -11,6 +11,7 @@ from gpuvitals.hw.feeds._dca1000 import UdpFeed
 from gpuvitals.hw.feeds._file import FileFeed
 from gpuvitals.hw.feeds._infineon import InfineonFeed
 from gpuvitals.hw.feeds._python import PythonFeed
+from gpuvitals.hw.feeds._ti_serial import TiSerialFeed
 
 _FEEDS: dict[str, Callable[[Room], Feed]] = {
     "dca1000": UdpFeed,
@@ -20,6 +21,7 @@ _FEEDS: dict[str, Callable[[Room], Feed]] = {
     "cw-sound": CwSoundFeed,
     "acconeer": AcconeerFeed,
     "infineon": InfineonFeed,
+    "ti-serial": TiSerialFeed,
 }
 
 

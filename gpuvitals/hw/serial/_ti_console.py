@@ -32,6 +32,9 @@ class Console:
         self._serial: Any = None
         self._is_started = False
 
+    def sends(self, command: str) -> bool:
+        return any(line.split()[0].casefold() == command.casefold() for line in self._lines)
+
     def stop(self) -> None:
         """Stop the radar. The port is opened again first, since the radar may have been unplugged."""
         self._close_port()
@@ -51,6 +54,7 @@ class Console:
             with contextlib.suppress(HardwareError):
                 self._send_command("sensorStop", is_closing=True)
         self._close_port()
+        self._is_started = False
 
     def _close_port(self) -> None:
         if self._serial:
@@ -90,6 +94,4 @@ def _configuration_lines(cfg: Path) -> list[str]:
     commands = [re.split(r"[%#]|//", line)[0].split() for line in read_description(cfg).split("\n")]
     commands = [words for words in commands if words and words[0].casefold() not in ("sensorstart", "sensorstop")]
     names = [words[0].casefold() for words in commands]
-    if "lvdsstreamcfg" not in names:
-        raise InputError(f"With {cfg.name} the radar would send the card nothing. Add the line lvdsStreamCfg -1 0 1 0.")
     return ["flushCfg"] * ("flushcfg" not in names) + [" ".join(words) for words in commands]
