@@ -13,8 +13,8 @@ END_OF_RECORD = bytes.fromhex("5aa50a000001aaee")
 _TIMEOUT_S = 60
 
 
-def until(condition):
-    deadline_s = time.monotonic() + _TIMEOUT_S
+def until(condition, timeout_s=_TIMEOUT_S):
+    deadline_s = time.monotonic() + timeout_s
     while not (value := condition()):
         assert time.monotonic() < deadline_s, "the condition never came true"
         time.sleep(0.005)
@@ -54,9 +54,8 @@ def room_file(folder, cfg=None, **keys):
     """
     if "radar" not in keys:
         (folder / "live.cfg").write_text(cfg or cfg_text())
-    lines = [
-        f"{key} = {json.dumps(str(value))}" for key, value in ({"name": "bed", "radar": "live.cfg"} | keys).items()
-    ]
+    keys = {"name": "bed", "radar": "live.cfg"} | keys
+    lines = [f"{key} = {json.dumps(str(value))}" for key, value in keys.items() if value is not None]
     (folder / "ROOMS.toml").write_text("\n".join(["[[room]]", *lines]))
     return folder / "ROOMS.toml"
 

@@ -12,11 +12,14 @@ class Room:
 
     name: str
     """The name is safe to use as a folder's name."""
-    radar: Path
+    radar: Path | None = None
+    """This is None only for a source that has default settings."""
     source: str = "dca1000"
     listen: Address | None = None
     card: Address | None = None
     serial: str | None = None
+    baud: int = 115200
+    device: str | None = None
     path: Path | None = None
     function: str | None = None
     folder: Path | None = None
