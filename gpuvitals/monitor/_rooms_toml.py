@@ -17,7 +17,7 @@ from gpuvitals.io.files._access import local_path, size_bytes
 from gpuvitals.io.output._names import safe_name
 from gpuvitals.io.text._decoding import read_text
 from gpuvitals.io.ti._order import WORD_ORDERS
-from gpuvitals.io.ti.config._antennas import board_antennas
+from gpuvitals.io.ti.config._antennas import named_placement
 
 _COMMON_KEYS = ("name", "radar", "source", "worker")
 # These are the keys of each source in hw/feeds/.
@@ -134,7 +134,7 @@ def _value(key: str, text: str, folder: Path) -> Any:
                 raise InputError(f"baud must be the port's speed in bits a second, such as 115200, not {text[:20]!r}.")
             return int(text)
         case "board":
-            board_antennas(text, 1, (1,))
+            named_placement(text, 1, (1,))
         case "word_order":
             if text.upper() not in WORD_ORDERS:
                 raise InputError(f"there is no word order {text[:20]!r}. Choose from: {listed(WORD_ORDERS)}.")

@@ -79,6 +79,31 @@ def test_a_dead_lane_and_another_radars_words_are_refused(tmp_path):
         opened(tmp_path, words.tobytes(), cfg_text())
 
 
+@pytest.mark.parametrize("period_bytes", [1024, 2048])
+@pytest.mark.parametrize(
+    ("header", "what"),
+    [
+        (lambda n: struct.pack("<I", n), "counter"),
+        (lambda n: struct.pack("<dQ", 1.7e9 + n / 25, 7000 + n), "counter|header"),
+        (lambda n: b"FRAM" + struct.pack("<f", n / 25) + bytes(8), "header"),
+    ],
+)
+def test_a_recorders_own_headers_are_refused(tmp_path, period_bytes, header, what):
+    data = encoded(room(0))
+    data = b"".join(
+        header(n) + data[n * period_bytes : (n + 1) * period_bytes] for n in range(len(data) // period_bytes)
+    )
+    for description in (cfg_text(), bare("int16", [-1, 4, 128])):
+        with pytest.raises(InputError, match=f"a ({what}) every {period_bytes + len(header(0)):,} bytes"):
+            opened(tmp_path, data, description)
+
+
+@pytest.mark.parametrize("noise", [0, 0.3, 1, 3])
+def test_a_quiet_room_is_no_header(tmp_path, noise):
+    cube = np.round(echoes(1) + np.random.default_rng(0).normal(0, noise, (400, 2, 4, 64, 2)) @ [1, 1j])
+    np.testing.assert_array_equal(opened(tmp_path, encoded(cube), cfg_text()).read(), cube)
+
+
 def test_slow_frames_of_a_breath_are_no_longer_chirp(tmp_path):
     breath_rad = 6.3 * np.sin(2 * np.pi * 0.24 * np.arange(240) / 4)[:, None, None, None]
     cube = echoes(240, 1) / 3 + 900 * np.exp(1j * (breath_rad + 1.1 * np.arange(64)))

@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpuvitals.core._errors import InputError
-from gpuvitals.core._recording import Allocate, anywhere
+from gpuvitals.core._recording import Allocate, Frames, anywhere
 from gpuvitals.hw._room import Room
 from gpuvitals.io.description._lookup import read_description_file
 from gpuvitals.io.ti._dca1000 import refuse_unsupported_layouts
 from gpuvitals.io.ti._order import MOTION_SPAN_S, Excerpt, OrderChoice, has_other_lanes, read_excerpt, word_order
-from gpuvitals.io.ti._source import Layout
+from gpuvitals.io.ti._source import Layout, inverted_receivers, turned_back
 from gpuvitals.io.ti._stream import ByteRange, Stream
 from gpuvitals.io.ti._words import checked_words
-from gpuvitals.io.ti.config._antennas import board_antennas
+from gpuvitals.io.ti.config._antennas import named_placement
 from gpuvitals.io.ti.config._commands import TiConfig
 
 _KEPT_LOOPS = 64
@@ -36,8 +36,8 @@ def room_config(room: Room) -> TiConfig:
         )
     refuse_unsupported_layouts(config)
     if room.board:
-        antennas, _ = board_antennas(room.board, config.rx_mask, config.tx_masks)
-        config = replace(config, radar=replace(config.radar, antennas=antennas))
+        antennas, _, inverted_rx_mask = named_placement(room.board, config.rx_mask, config.tx_masks)
+        config = replace(config, radar=replace(config.radar, antennas=antennas), inverted_rx_mask=inverted_rx_mask)
     stated_layout(config, room.word_order)
     return config
 
@@ -57,6 +57,12 @@ def judged_layout(room: Room, config: TiConfig, stream: Stream) -> OrderChoice:
     if findings:
         raise InputError(f"The data differ from {config.name}, so they are not analysed. {' '.join(findings)}")
     return word_order(room.name, config, excerpt, room.word_order, may_be_reordered)
+
+
+def upright(config: TiConfig, layout: Layout, frames: Frames) -> Frames:
+    """Turn back the receivers that the board inverts, as the reader of captures does."""
+    inverted = inverted_receivers(config.rx_mask, config.inverted_rx_mask)
+    return frames._replace(words=turned_back(frames.words, layout, inverted))
 
 
 def log_warnings(choice: OrderChoice) -> None:

@@ -16,7 +16,7 @@ from gpuvitals.hw._room import Room
 from gpuvitals.hw._sockets import bind_udp, datagram_reader, enlarge_receive_buffer
 from gpuvitals.hw.dca1000 import _receiver
 from gpuvitals.hw.dca1000._data_rate import DataRateCheck
-from gpuvitals.hw.dca1000._frame_layout import RunLayout, room_config
+from gpuvitals.hw.dca1000._frame_layout import RunLayout, room_config, upright
 from gpuvitals.hw.dca1000._protocol import HEADER, Command, Status, parse_reply
 from gpuvitals.hw.dca1000._reassembler import Reassembler
 from gpuvitals.hw.dca1000._supervisor import Supervisor
@@ -115,9 +115,9 @@ class UdpFeed:
         self._taken_frames = chunk.first + len(words)
         if self._layout.problem:
             return None
-        frames, packing = Frames(words, np.ones(len(words), bool)), packing_of(self._layout.layout)
+        frames = upright(config, self._layout.layout, Frames(words, np.ones(len(words), bool)))
         run, first = chunk.run + self._added_runs, chunk.first - self._first
-        return Delivery(config.radar, packing, run, first, frames, chunk.arrived_s)
+        return Delivery(config.radar, packing_of(self._layout.layout), run, first, frames, chunk.arrived_s)
 
     def drain(self, max_packets: int) -> bool:
         with self._lock:

@@ -11,7 +11,7 @@ from gpuvitals.core._errors import InputError
 from gpuvitals.core._recording import Allocate, anywhere
 from gpuvitals.hw._feed import Delivery
 from gpuvitals.hw._room import Room
-from gpuvitals.hw.dca1000._frame_layout import judged_layout, log_warnings, room_config, stated_layout
+from gpuvitals.hw.dca1000._frame_layout import judged_layout, log_warnings, room_config, stated_layout, upright
 from gpuvitals.hw.feeds._pulled import READ_AHEAD_BYTES, READ_AHEAD_S, PulledFeed
 from gpuvitals.io.files._access import changed_file_error, first_bytes, reading
 from gpuvitals.io.ti._contents import refuse_other_contents
@@ -111,7 +111,9 @@ class FileFeed(PulledFeed):
             if not frames.valid.all():
                 self._count_lost(stream, first * config.frame_bytes, stop * config.frame_bytes)
             self._frames, fingerprint, self._problem = stop, new_fingerprint, None
-            yield Delivery(config.radar, packing_of(layout), run, first, frames, time.monotonic())
+            yield Delivery(
+                config.radar, packing_of(layout), run, first, upright(config, layout, frames), time.monotonic()
+            )
             self._read_s = time.monotonic()
 
     def _stream(self) -> _CopiedStream:

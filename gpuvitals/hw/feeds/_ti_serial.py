@@ -17,7 +17,7 @@ from gpuvitals.hw.feeds._device import Block, DeviceFeed
 from gpuvitals.hw.serial._port import import_pyserial, open_port, read_port
 from gpuvitals.hw.serial._ti_console import Console
 from gpuvitals.io.description._lookup import read_description_file
-from gpuvitals.io.ti._serial_file import _other_rate_by_clock_hz
+from gpuvitals.io.ti._serial_file import other_rate_by_clock_hz
 from gpuvitals.io.ti._serial_packets import SerialFrame, SerialParser, serial_radar
 
 _BAUD = 921_600
@@ -60,7 +60,7 @@ class TiSerialFeed(DeviceFeed):
         layout = Counter(frame.layout for frame in opening).most_common(1)[0][0]
         radar, packing, numbering = serial_radar(self._config, layout), layout.packing, TickNumbering(1)
         numbers, cycles = np.array([(frame.number, frame.dsp_cycles) for frame in opening]).T
-        rate_hz = _other_rate_by_clock_hz(cycles, np.maximum(np.diff(numbers), 1), radar.frame_rate_hz)
+        rate_hz = other_rate_by_clock_hz(cycles, np.maximum(np.diff(numbers), 1), radar.frame_rate_hz)
         radar = replace(radar, frame_rate_hz=rate_hz or radar.frame_rate_hz)
         for frame in itertools.chain(opening, frames):
             if frame.layout != layout:

@@ -14,7 +14,8 @@ from gpuvitals.io.arrays._columns import chosen_columns
 from gpuvitals.io.arrays._npy import NpyArray
 from gpuvitals.io.description._lookup import Description
 from gpuvitals.io.description._radar_toml import SAMPLE_TYPES, FileTable
-from gpuvitals.io.files._access import size_bytes
+from gpuvitals.io.files._access import first_bytes, size_bytes
+from gpuvitals.io.files._counters import PROBE_BYTES, recurring_header
 from gpuvitals.io.ti._spectrum import is_clearly_better, spectrum_features
 
 # These are judgements. The probe spans some seconds, and the lead is strict, since a false alarm refuses a file.
@@ -34,6 +35,8 @@ def open_headerless(path: Path, description: Description) -> Recording:
             f"A capture of TI's DCA1000 has an order of its own: put its .cfg beside it as {path.stem}.cfg instead."
         )
     dtype, file_bytes = np.dtype(table.type).newbyteorder("<"), size_bytes(path)
+    if found := recurring_header(np.frombuffer(first_bytes(path, PROBE_BYTES), np.uint8)):
+        raise InputError(f"{path.name} has {found} among its samples. Save the samples without it.")
     unit_bytes = abs(math.prod(shape)) * dtype.itemsize
     count, rest_bytes = divmod(file_bytes, unit_bytes)
     # A recorder that is stopped can cut the last frame, but only if the frames come first.

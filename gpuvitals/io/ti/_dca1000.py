@@ -27,7 +27,7 @@ from gpuvitals.io.ti._packets import packet_stream
 from gpuvitals.io.ti._parts import capture_parts
 from gpuvitals.io.ti._pcap import is_trace
 from gpuvitals.io.ti._records import has_packet_headers
-from gpuvitals.io.ti._source import Dca1000Source
+from gpuvitals.io.ti._source import Dca1000Source, inverted_receivers
 from gpuvitals.io.ti._stream import PACKET_BYTES, PlainStream, Stream, part_of_file
 from gpuvitals.io.ti._unwrap import unwrapped
 from gpuvitals.io.ti._words import checked_words
@@ -156,7 +156,7 @@ def _recording(capture: _Capture, given: Description | None, options: Options) -
     return Recording(
         name=path.stem,
         radar=radar,
-        _source=source.with_inverted(config.rx_mask, inverted_rx_mask),
+        _source=replace(source, inverted=inverted_receivers(config.rx_mask, inverted_rx_mask)),
         _format=", ".join(traits),
         _assumptions=tuple(assumptions),
         warnings=(*capture.warnings, *config_warnings, *warnings),

@@ -90,7 +90,7 @@ def open_serial_output(path: Path, given: Description | None, options: Options) 
         slot_steps = np.diff(timeline.slots(np.arange(len(numbers))))
         # The timeline closes up the frames of a recorder that keeps only every n-th.
         rate_hz = radar.frame_rate_hz / max(round(np.median(np.diff(numbers) / slot_steps)), 1)
-        if clock_hz := _other_rate_by_clock_hz(cycles, slot_steps, rate_hz):
+        if clock_hz := other_rate_by_clock_hz(cycles, slot_steps, rate_hz):
             warnings.append(
                 f"By the radar's clock there are {clock_hz:.4g} frames a second, not the {rate_hz:.4g} of "
                 f"{config.name}. The clock is used. If that .cfg was not sent to the radar, the ranges may be wrong."
@@ -135,7 +135,7 @@ def _index(path: Path, parser: SerialParser) -> tuple[BinLayout, np.ndarray]:
     return layout, index[:, is_sound] if is_sound.any() else index[:, :1]
 
 
-def _other_rate_by_clock_hz(cycles: np.ndarray, slot_steps: np.ndarray, stated_hz: float) -> float | None:
+def other_rate_by_clock_hz(cycles: np.ndarray, slot_steps: np.ndarray, stated_hz: float) -> float | None:
     """Return the frame rate by the DSP's time stamps, if they are steady and contradict the stated rate."""
     low, typical, high = np.percentile(np.diff(cycles) % 2**32 / slot_steps, [25, 50, 75])
     is_steady = high - low < _RATE_TOLERANCE * typical and typical * _MAX_RATE_HZ > _DSP_CLOCK_HZ

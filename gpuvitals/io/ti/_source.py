@@ -1,6 +1,6 @@
 """Cutting the card's byte stream into frames, and mapping each sample to its words within a loop."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -65,6 +65,24 @@ def signed_words(data: np.ndarray, bits: int, *, in_place: bool = False) -> np.n
     return words
 
 
+def inverted_receivers(rx_mask: int, inverted_rx_mask: int) -> tuple[bool, ...]:
+    return tuple(bool(inverted_rx_mask >> bit & 1) for bit in range(4) if rx_mask >> bit & 1)
+
+
+def turned_back(words: np.ndarray, layout: Layout, inverted: tuple[bool, ...]) -> np.ndarray:
+    """Negate the (..., word) samples of the inverted receivers, in place if they may be written."""
+    if not any(inverted):
+        return words
+    signs, packing = np.ones(layout.loop_words, _WORD), packing_of(layout)
+    for table in (packing.i, packing.q):
+        if table is not None:
+            signs[table[np.tile(inverted, layout.chirps_per_loop)]] = -1
+    # The lowest word has no opposite among 16 bits.
+    words = np.maximum(words, -np.iinfo(_WORD).max, out=words if words.flags.writeable else None)
+    words *= signs
+    return words
+
+
 @dataclass(frozen=True)
 class Dca1000Source:
     """The frames of a capture, read on demand. A frame that touches a lost packet is marked as not valid."""
@@ -95,16 +113,5 @@ class Dca1000Source:
         valid = np.searchsorted(gaps[:, 0], edges[1:]) == np.searchsorted(gaps[:, 1], edges[:-1], side="right")
         words = signed_words(data, self.bits, in_place=data.flags.writeable)
         words = words.reshape(stop - start, self.chirps, self.layout.loop_words)
-        if any(self.inverted):
-            signs = np.ones(self.layout.loop_words, _WORD)
-            for table in (self.packing.i, self.packing.q):
-                if table is not None:
-                    signs[table[np.tile(self.inverted, self.layout.chirps_per_loop)]] = -1
-            # The lowest word has no opposite among 16 bits.
-            words = np.maximum(words, -np.iinfo(_WORD).max, out=words if words.flags.writeable else None)
-            words *= signs
+        words = turned_back(words, self.layout, self.inverted)
         return Frames(words, valid)
-
-    def with_inverted(self, rx_mask: int, inverted_rx_mask: int) -> "Dca1000Source":
-        inverted = tuple(bool(inverted_rx_mask >> bit & 1) for bit in range(4) if rx_mask >> bit & 1)
-        return replace(self, inverted=inverted)

@@ -1,4 +1,4 @@
-"""The check of what a capture's words are, before any is taken for a sample: their offset, their range, their lanes.
+"""The check of what a capture's words are, before any is taken for a sample: headers, offset, range and lanes.
 
 An ADC's samples swing about zero, and every lane that the configuration uses carries some. Where the words plainly show
 one other reading, that is taken and reported. Where they show none, the capture is refused.
@@ -11,6 +11,7 @@ import numpy as np
 
 from gpuvitals.core._errors import InputError
 from gpuvitals.core._recording import Allocate, anywhere
+from gpuvitals.io.files._counters import PROBE_BYTES, recurring_header
 from gpuvitals.io.ti._stream import ByteRange, Stream
 from gpuvitals.io.ti.config._commands import TiConfig
 
@@ -64,6 +65,12 @@ class _OneLane:
 
 
 def checked_words(name: str, stream: Stream, config: TiConfig) -> CheckedWords:
+    head = stream.read(stream.first_byte, min(stream.first_byte + PROBE_BYTES, stream.end_byte)).data
+    if found := recurring_header(head):
+        raise InputError(
+            f"{name} has {found} among its samples, which {config.name} does not explain. "
+            "Save the samples without it, or record with TI's own tools."
+        )
     words, assumptions = _probed_words(stream), []
     if words.size < _MIN_WORDS or words.min() == words.max():
         return CheckedWords(stream, config, [])

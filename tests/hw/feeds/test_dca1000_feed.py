@@ -8,6 +8,7 @@ import pytest
 from live import END_OF_RECORD, assert_frames, datagrams, free_address, send_to, take_frames, until, wait_for_diagnosis
 from ti_files import cfg_text, echoes, encoded
 
+import gpuvitals
 from gpuvitals import InputError
 from gpuvitals.hw import _sockets
 from gpuvitals.hw._feed import Counters
@@ -30,11 +31,14 @@ def test_every_layout(started, layout):
     assert_frames(take_frames(feed, 40), cube.real if "real" in layout else cube)
 
 
-def test_reading_options(started, caplog):
+def test_reading_options(started, caplog, tmp_path):
     listen, other = free_address(), free_address()
     feed = started(listen=listen, word_order="QQII", board="AOP")
     send_to(listen, datagrams(encoded(CUBE, order="QQII")))
-    assert_frames(take_frames(feed, 40), CUBE)
+    (tmp_path / "a.cfg").write_text(cfg_text())
+    (tmp_path / "a.bin").write_bytes(encoded(CUBE))
+    assert_frames(take_frames(feed, 40), upright := gpuvitals.open(tmp_path / "a.bin", read={"board": "AOP"}).read())
+    assert not np.array_equal(upright, CUBE)
     assert not caplog.text
     feed = started(listen=other, board="AOP")
     send_to(other, datagrams(encoded(CUBE, order="QQII")))

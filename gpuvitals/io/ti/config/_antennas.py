@@ -77,11 +77,6 @@ def named_placement(board: str, rx_mask: int, tx_masks: Sequence[int]) -> Placem
     raise InputError(f"There is no board {board[:40]!r}. {suggestion(board, [*_BOARDS, 'unknown'])}")
 
 
-def board_antennas(board: str, rx_mask: int, tx_masks: Sequence[int]) -> tuple[Antennas | None, str]:
-    """Return the positions on a board that the user named, and the sentence that states the assumption."""
-    return named_placement(board, rx_mask, tx_masks)[:2]
-
-
 def _planar_boards(text: str) -> set[str]:
     return {_ODS if word == "ods" else _AOP for word in re.findall(r"(?:(?<![a-z])|(?<=xx))(aop|ods)", text.casefold())}
 
