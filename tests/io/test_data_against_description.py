@@ -100,7 +100,7 @@ def test_a_recorders_own_headers_are_refused(tmp_path, period_bytes, header, wha
 
 @pytest.mark.parametrize("noise", [0, 0.3, 1, 3])
 def test_a_quiet_room_is_no_header(tmp_path, noise):
-    cube = np.round(echoes(1) + np.random.default_rng(0).normal(0, noise, (400, 2, 4, 64, 2)) @ [1, 1j])
+    cube = np.round(echoes(1, 1) + np.random.default_rng(0).normal(0, noise, (400, 2, 4, 64, 2)) @ [1, 1j])
     np.testing.assert_array_equal(opened(tmp_path, encoded(cube), cfg_text()).read(), cube)
 
 

@@ -20,6 +20,7 @@ from gpuvitals.io.description._read_options import Options
 from gpuvitals.io.files._access import first_bytes
 from gpuvitals.io.ti._config_check import checked_frame_count
 from gpuvitals.io.ti._contents import no_signal_message, refuse_other_contents
+from gpuvitals.io.ti._frame_edges import check_frame_edges
 from gpuvitals.io.ti._hsi import HsiStream
 from gpuvitals.io.ti._order import has_other_lanes, read_excerpt, sample_stream, word_order
 from gpuvitals.io.ti._packet_log import PacketLog, read_packet_log
@@ -180,6 +181,7 @@ def _source(capture: _Capture, config: TiConfig, asked_order: str | None) -> tup
     frames, warnings = checked_frame_count(
         name, stream.end_byte - origin_byte, config, sample_stream(excerpt.leading, layout)
     )
+    check_frame_edges(name, stream, first_byte, config)
     if frames <= lost_frames:
         raise InputError(f"{name} begins late in the card's stream and holds no whole frame. Record it again.")
     if lost_frames:

@@ -17,6 +17,7 @@ from gpuvitals.io.ti.config._commands import TiConfig
 
 # These are judgements. So many words cannot all be positive or zero by chance, and are quick to read.
 _MIN_WORDS, _PROBE_BYTES, _PROBES = 2048, 1 << 15, 4
+_MAX_MIDDLE_SHARE = 0.05
 _GROUP_WORDS = 8
 """Every pattern of lanes repeats within this many words."""
 _MIN_OFFSET_SHARE = 0.95
@@ -81,11 +82,14 @@ def checked_words(name: str, stream: Stream, config: TiConfig) -> CheckedWords:
     if config.bits == 16 and np.mean(np.abs(live) > 0x4000) > _MIN_OFFSET_SHARE and not _is_clipped(live):
         stream = _Signed(stream, stream.first_byte, stream.end_byte)
         assumptions.append("The words are offset binary, in which 32,768 is zero.")
-    elif config.bits == 16 and live.min() > 0:
+    elif live.min() >= 0 and (bits := _fewer_bits(live, config.bits)):
+        config = replace(config, bits=bits)
+        assumptions.append(f"The words show that the ADC gave {bits} bits.")
+    elif config.bits == 16 and live.min() >= 0:
         raise InputError(
-            f"Every word examined in {name} is positive, from {live.min():,} to {live.max():,}, but TI's samples "
-            f"swing about zero. So {config.name} does not describe it. If it comes from another radar, describe that "
-            "in a radar.toml, with type and shape in its [file] table."
+            f"Every word examined in {name} is positive or zero, from {live.min():,} to {live.max():,}, "
+            f"but TI's samples swing about zero. So {config.name} does not describe it. "
+            "If it comes from another radar, describe that in a radar.toml, with type and shape in its [file] table."
         )
     if config.lanes == 4 or not is_dead.any():
         return CheckedWords(stream, config, assumptions)
@@ -103,6 +107,13 @@ def checked_words(name: str, stream: Stream, config: TiConfig) -> CheckedWords:
         f"In {name}, {is_dead.sum()} of every {_GROUP_WORDS} words are always zero, which {config.name} does not "
         "explain. A lane between the radar and the card is dead, or the configuration is another capture's."
     )
+
+
+def _fewer_bits(words: np.ndarray, stated: int) -> int | None:
+    """Signed samples of few bits lie at both ends of their range. Another radar's unsigned ones lie in its middle."""
+    bits = int(words.max()).bit_length()
+    in_middle = np.mean(np.abs(words - (1 << bits - 1)) < 1 << bits - 3) if bits in (12, 14) else 1
+    return bits if bits < stated and in_middle < _MAX_MIDDLE_SHARE else None
 
 
 def _is_clipped(words: np.ndarray) -> bool:
