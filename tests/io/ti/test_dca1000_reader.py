@@ -199,7 +199,7 @@ def test_configuration_saved_on_windows(capture, encoding):
 
 def test_where_the_configuration_comes_from(capture, tmp_path):
     path = capture(encoded(room()), cfg())
-    (tmp_path / "other.cfg").write_text(cfg().replace("profileCfg 0 77", "profileCfg 0 78"))
+    (tmp_path / "other.cfg").write_text(cfg().replace("profileCfg 0 61", "profileCfg 0 62"))
     own_hz = open_recording(path).radar.start_frequency_hz
     assert open_recording(path, tmp_path / "other.cfg").radar.start_frequency_hz == pytest.approx(own_hz + 1e9)
     radar = Fmcw(frame_rate_hz=11, start_frequency_hz=77e9, slope_hz_per_s=1e13, sample_rate_hz=1e6)
