@@ -5,8 +5,9 @@ import io
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from gpuvitals.api._results import Results, StoredDatasets
+from gpuvitals.api._results import Results
 from gpuvitals.api._shared import AnyPath
+from gpuvitals.api._stored_datasets import StoredDatasets
 from gpuvitals.io._study import Entry
 from gpuvitals.io.files._access import reading
 from gpuvitals.io.files._storage_path import storage_path

@@ -6,7 +6,8 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from gpuvitals.api._results import Results, StoredDatasets
+from gpuvitals.api._results import Results
+from gpuvitals.api._stored_datasets import StoredDatasets
 from gpuvitals.cluster._executor import Progress
 from gpuvitals.core._errors import InputError
 from gpuvitals.core._settings import Settings

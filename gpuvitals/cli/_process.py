@@ -45,20 +45,20 @@ def run_process(
     Execution(backend=backend, block_s=block_s, executor=Executor(workers))
     check_output(out)
     checked_span("any recording", *part_s, (0, math.inf))
-    todo = [
+    recordings = [
         replace(entry, part_s=part_s) for entry in entries(inputs, radar and local_path(radar), parsed_options(read))
     ]
-    label = todo[0].name if len(todo) == 1 else counted(len(todo), "recording")
+    label = recordings[0].name if len(recordings) == 1 else counted(len(recordings), "recording")
     with progress_bar(label) as progress, connected(scheduler, workers, check=False) as client:
         execution = Execution(backend=backend, block_s=block_s, executor=Executor(workers, client))
-        results, tally = run(todo, settings, execution, out, report=report, progress=progress)
+        results, tally = run(recordings, settings, execution, out, report=report, progress=progress)
 
     _, rows = results._summary()
     _print_warnings(rows)
     _print_summary([row for row in rows if row["status"] == "ok"])
     _print_apneas([row for row in rows if row.get("apneas", 0) > 0], is_only_subject=len(rows) == 1)
-    failed = len(todo) - len(results.datasets)
-    if len(todo) > 1 or tally.reused:
+    failed = len(recordings) - len(results.datasets)
+    if len(recordings) > 1 or tally.reused:
         processed = len(results.datasets) - tally.reused
         print(f"{processed:,} processed, {tally.reused:,} up to date already, {failed:,} failed.")
     print(f"Results are in {out}" + (f". Open {out.rstrip('/')}/report.html" if report else ""))

@@ -61,10 +61,10 @@ class Source(Protocol):
 
 
 @dataclass(frozen=True)
-class _CroppedSource:
+class SourceView:
+    """The base of a source that shows another's frames. It passes on their layout."""
+
     source: Source
-    first: int
-    frames: int
 
     @property
     def packing(self) -> Packing:
@@ -77,6 +77,12 @@ class _CroppedSource:
     @property
     def dtype(self) -> np.dtype:
         return self.source.dtype
+
+
+@dataclass(frozen=True)
+class _CroppedSource(SourceView):
+    first: int
+    frames: int
 
     @property
     def reads_in_place(self) -> bool:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gpuvitals.core._peaks import parabolic_offset
 from gpuvitals.dsp._bands import Band
-from gpuvitals.dsp._peaks import parabolic_offset
 from gpuvitals.kernels._interface import DeviceArray, Kernels
 
 Estimator = Callable[[Kernels, DeviceArray, Band], np.ndarray]

@@ -3,7 +3,6 @@
 Both are estimated once for a recording, from ellipses and circles that are fitted to a few segments of it.
 """
 
-import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ from gpuvitals.core._packing import Packing
 from gpuvitals.core._radar import Cw
 from gpuvitals.core._recording import Frames, Recording, Source
 from gpuvitals.dsp._conics import Imbalance, fit_circle, fit_ellipse, uncertainty
-from gpuvitals.dsp._profiles import MAX_FRAME_RATE_HZ
+from gpuvitals.dsp._profiles import frame_group
 from gpuvitals.kernels._constants import LINE_ELONGATION
 from gpuvitals.kernels.reference._phase import without_outliers
 
@@ -102,7 +101,7 @@ def _read_samples(source: Source, start: int, stop: int) -> tuple[np.ndarray, np
 def _read_segments(recording: Recording) -> list[np.ndarray]:
     """Return evenly spaced segments of the recording, each as (frame, channel) without its lost frames."""
     frames, rate_hz = recording.shape[0], recording.radar.frame_rate_hz
-    group = math.ceil(rate_hz / MAX_FRAME_RATE_HZ)
+    group = frame_group(rate_hz)
     length = min(round(_SEGMENT_S * rate_hz), frames) // group * group
     found = []
     for start in np.linspace(0, frames - length, min(frames // max(length, 1), _MAX_SEGMENTS)).astype(int).tolist():

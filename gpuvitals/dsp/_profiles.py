@@ -1,5 +1,7 @@
 """Range profiles of a span of frames, with short losses interpolated."""
 
+import math
+
 import numpy as np
 
 from gpuvitals.core._packing import VECTOR_FRAMES
@@ -11,6 +13,11 @@ MAX_FRAME_RATE_HZ = 200.0
 """Faster frames are summed in groups. The value is a judgement: far above any heart rate, yet cheap to process."""
 PIECE_BYTES = 16 << 20
 """Raw frames are read in pieces of this size, which is a judgement between peak memory and the overhead of a read."""
+
+
+def frame_group(frame_rate_hz: float, max_rate_hz: float = MAX_FRAME_RATE_HZ) -> int:
+    """Return how many recorded frames are summed into one."""
+    return math.ceil(frame_rate_hz / max_rate_hz)
 
 
 def range_profiles(

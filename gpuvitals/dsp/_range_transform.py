@@ -11,7 +11,7 @@ from gpuvitals.dsp._bands import low_pass
 from gpuvitals.dsp._sfcw import Steps, steps_of
 from gpuvitals.kernels._interface import RangeFft, RangeFilter
 
-_USABLE_SPAN = 0.9
+USABLE_SPAN = 0.9
 """Above this share of the beat spectrum lie the anti-alias filter's slope and the mirror images of near targets.
 
 The value is a judgement that gives up the farthest ranges to avoid both.
@@ -85,7 +85,7 @@ def _spectrum(packing: Packing, padding: int, *, rises: bool) -> tuple[RangeFft,
     samples = packing.i.shape[1]
     length = padding << (samples - 1).bit_length()
     # Bin 0 holds the converter's own offset and its drift.
-    numbers = np.arange(1, max(int(_USABLE_SPAN * length / (2 if packing.q is None else 1)), 2))
+    numbers = np.arange(1, max(int(USABLE_SPAN * length / (2 if packing.q is None else 1)), 2))
     signed = numbers if rises else -numbers
     taper = np.hanning(samples + 2)[1:-1]
     # Referred to the middle sample, a target has one phase in all its bins (Antolinos and Grajal 2023, eq. 27).

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from gpuvitals.core._errors import InputError
+from gpuvitals.core._peaks import parabolic_offset
 from gpuvitals.core._radar import LIGHT_SPEED_M_PER_S, Fmcw, Sfcw, Uwb
 from gpuvitals.core._recording import Frames, Recording
-from gpuvitals.dsp._peaks import parabolic_offset
 from gpuvitals.dsp._profiles import range_profiles
 from gpuvitals.dsp._range_transform import ranging
 from gpuvitals.dsp._sfcw import mean_of_measured, recorded_sweeps, steps_of

@@ -1,6 +1,5 @@
 """The stage `range_profiles`."""
 
-import math
 from functools import partial
 from typing import Any
 
@@ -62,7 +61,7 @@ def range_profiles(recording: Recording | AnyPath, *, backend: str = "auto") -> 
     recording = iq_corrected(recording)
     log_warnings(recording.warnings)
     geometry, recorded_hz = ranging(recording.radar, recording._source.packing), recording.radar.frame_rate_hz
-    group = math.ceil(recorded_hz / _profiles.MAX_FRAME_RATE_HZ)
+    group = _profiles.frame_group(recorded_hz)
     frames, channels, bins = recording.shape[0] // group, len(geometry.packing.i), len(geometry.range_m)
     if not frames:
         raise InputError(f"{recording.name} has too few frames for one profile, which sums {group} at this frame rate.")

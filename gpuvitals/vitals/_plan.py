@@ -15,7 +15,7 @@ from gpuvitals.core._radar import Radar
 from gpuvitals.core._recording import Recording
 from gpuvitals.core._settings import PRESETS, SHORTEST_WINDOW_S, Settings
 from gpuvitals.dsp._bands import MAX_RATE_SHARE, Band, design_band
-from gpuvitals.dsp._profiles import MAX_FRAME_RATE_HZ
+from gpuvitals.dsp._profiles import MAX_FRAME_RATE_HZ, frame_group
 from gpuvitals.dsp._range_transform import Ranging, ranging
 from gpuvitals.dsp._tapers import with_taper
 from gpuvitals.kernels._interface import RangeFft
@@ -144,7 +144,7 @@ def endless_plan(name: str, radar: Radar, packing: Packing, settings: Settings) 
 
 def _plan(name: str, radar: Radar, packing: Packing, recorded_frames: int, settings: Settings) -> Plan:
     duration_s = recorded_frames / radar.frame_rate_hz
-    group = math.ceil(radar.frame_rate_hz / (_HIGHEST_CARDIAC_RATE_HZ if settings.cardiac else MAX_FRAME_RATE_HZ))
+    group = frame_group(radar.frame_rate_hz, _HIGHEST_CARDIAC_RATE_HZ if settings.cardiac else MAX_FRAME_RATE_HZ)
     frames, rate_hz = recorded_frames // group, radar.frame_rate_hz / group
     window_frames, warnings = round(settings.window_s * rate_hz), []
     if frames < window_frames:

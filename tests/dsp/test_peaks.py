@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gpuvitals.dsp._peaks import parabolic_offset
+from gpuvitals.core._peaks import parabolic_offset
 
 
 @pytest.mark.parametrize("vertex", [-0.5, -0.2, 0, 0.3, 0.5])

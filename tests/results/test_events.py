@@ -12,7 +12,7 @@ from scenes import simulated
 from studies import records
 
 import gpuvitals
-from gpuvitals.api._results import StoredDatasets
+from gpuvitals.api._stored_datasets import StoredDatasets
 from gpuvitals.io.output._results_folder import check_output
 from gpuvitals.pipeline import _job
 from gpuvitals.report import _page

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuvitals.analyses.gait._micro_doppler import Signature
 from gpuvitals.analyses.gait._plan import SPEED_STEP_M_PER_S, DopplerPlan
-from gpuvitals.dsp._peaks import parabolic_offset
+from gpuvitals.core._peaks import parabolic_offset
 from gpuvitals.kernels._constants import TINY
 from gpuvitals.kernels._interface import Kernels
 

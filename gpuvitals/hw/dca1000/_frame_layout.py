@@ -75,8 +75,11 @@ class _Kept:
     """Frames in memory, as a stream."""
 
     data: np.ndarray
-    end_byte: int
     first_byte = 0
+
+    @property
+    def end_byte(self) -> int:
+        return len(self.data)
 
     def read(self, start: int, stop: int, allocate: Allocate = anywhere) -> ByteRange:
         return ByteRange(self.data[start:stop], np.empty((0, 2), np.int64))
@@ -105,7 +108,7 @@ class RunLayout:
             return False
         data, self._loops, before = np.concatenate(self._loops).view(np.uint8).ravel(), None, self.layout
         try:
-            choice = judged_layout(self._room, self._config, _Kept(data, len(data)))
+            choice = judged_layout(self._room, self._config, _Kept(data))
         except InputError as error:
             self.problem = str(error)
             return False

@@ -1,6 +1,5 @@
 """Checks that a series of displacement is in millimetres, and slow enough to be turned into a phase."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from gpuvitals.core._errors import InputError
 from gpuvitals.core._radar import LIGHT_SPEED_M_PER_S, Displacement
 from gpuvitals.core._recording import Recording
-from gpuvitals.dsp._profiles import MAX_FRAME_RATE_HZ
+from gpuvitals.dsp._profiles import frame_group
 
 # These are judgements. They pass a firmware's rare jumps, and a carrier that is stated a few percent too high.
 _SEGMENTS, _SEGMENT_S = 4, 30.0
@@ -21,7 +20,7 @@ def checked_displacement(name: str, recording: Recording) -> Recording:
     radar, frames = recording.radar, recording.shape[0]
     if not isinstance(radar, Displacement):
         return recording
-    length, group = round(_SEGMENT_S * radar.frame_rate_hz), math.ceil(radar.frame_rate_hz / MAX_FRAME_RATE_HZ)
+    length, group = round(_SEGMENT_S * radar.frame_rate_hz), frame_group(radar.frame_rate_hz)
     starts = np.unique(np.linspace(0, max(frames - length, 0), _SEGMENTS).astype(int)).tolist()
     mm = np.array([recording.read(start, start + length).ravel()[::group] for start in starts], float)
     mm[~np.isfinite(mm)] = np.nan

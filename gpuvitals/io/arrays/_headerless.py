@@ -16,12 +16,11 @@ from gpuvitals.io.description._lookup import Description
 from gpuvitals.io.description._radar_toml import SAMPLE_TYPES, FileTable
 from gpuvitals.io.files._access import first_bytes, size_bytes
 from gpuvitals.io.files._counters import PROBE_BYTES, recurring_header
-from gpuvitals.io.ti._spectrum import is_clearly_better, spectrum_features
+from gpuvitals.io.ti._spectrum import is_clearly_better, scaled_to_counts, spectrum_features
 
 # These are judgements. The probe spans some seconds, and the lead is strict, since a false alarm refuses a file.
 _PROBED_FRAMES, _PROBED_BYTES = 128, 32 << 20
 _MAX_LAG_FRAMES, _CLEAR_LEAD = 12, 0.15
-_TYPICAL_COUNTS = 1000
 
 
 def open_headerless(path: Path, description: Description) -> Recording:
@@ -89,8 +88,7 @@ def _period_frames(cube: np.ndarray) -> int | None:
 def _comes_in_pairs(cube: np.ndarray) -> bool:
     if cube.shape[-1] % 2 or not cube.any():
         return False
-    # The test of the spectrum takes its input for an ADC's counts.
-    cube = cube * (_TYPICAL_COUNTS / np.abs(cube).mean())
+    cube = scaled_to_counts(cube)
     groups = np.ascontiguousarray(cube).view(float).reshape(-1, 2, 2)
     paired = (groups[:, 0] + 1j * groups[:, 1]).reshape(cube.shape)
     plain, other = (spectrum_features(one, 1, only_moving=False) for one in (cube, paired))

@@ -7,25 +7,21 @@ import numpy as np
 from gpuvitals.core._errors import InputError
 from gpuvitals.core._packing import Packing
 from gpuvitals.core._radar import Fmcw
-from gpuvitals.core._recording import Frames, Recording, Source
+from gpuvitals.core._recording import Frames, Recording, SourceView
 from gpuvitals.io.description._read_options import Options
 from gpuvitals.io.ti._order import iq_swap_evidence
-from gpuvitals.io.ti._spectrum import spectrum_features
+from gpuvitals.io.ti._spectrum import scaled_to_counts, spectrum_features
 
 # These bounds on the sample are judgements: long enough to see a breath, and small enough to keep opening quick.
 _SAMPLED_S = 8
 _SAMPLED_FRAMES = 32
 _MAX_BYTES = 64 << 20
 _MAX_CHANNELS = 8
-_TYPICAL_COUNTS = 1000
-"""Floats are scaled to this mean magnitude. It is a judgement: well above the rounding of an ADC's counts."""
 
 
 @dataclass(frozen=True)
-class SwappedSource:
+class SwappedSource(SourceView):
     """A source with the I and Q of another exchanged."""
-
-    source: Source
 
     @property
     def packing(self) -> Packing:
@@ -35,14 +31,6 @@ class SwappedSource:
     @property
     def frames(self) -> int:
         return self.source.frames
-
-    @property
-    def chirps(self) -> int:
-        return self.source.chirps
-
-    @property
-    def dtype(self) -> np.dtype:
-        return self.source.dtype
 
     def read(self, start: int, stop: int) -> Frames:
         return self.source.read(start, stop)
@@ -84,7 +72,6 @@ def _echoes_seem_mirrored(recording: Recording) -> bool:
         return False
     with np.errstate(all="ignore"):
         if recording._source.dtype.kind == "f":
-            # The test assumes ADC counts, and ignores whatever is as small as their rounding noise.
-            cube *= _TYPICAL_COUNTS / abs(cube).mean()
+            cube = scaled_to_counts(cube)
         spectra = [spectrum_features(cube, radar.slope_hz_per_s, only_moving=moving) for moving in (False, True)]
     return iq_swap_evidence(*spectra)[1]

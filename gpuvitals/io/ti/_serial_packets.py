@@ -11,6 +11,7 @@ import numpy as np
 
 from gpuvitals.core._packing import Packing
 from gpuvitals.core._radar import Uwb
+from gpuvitals.dsp._range_transform import USABLE_SPAN
 from gpuvitals.io.ti.config._commands import TiConfig
 
 MAGIC = bytes([2, 1, 4, 3, 6, 5, 8, 7])
@@ -27,8 +28,6 @@ _PLATFORM_WITH_DSP_TIME = 0xA1642
 # These limits are judgements. At 921,600 baud, so large a packet would take 11 s.
 _MAX_PACKET_BYTES = 1 << 20
 _MAX_ITEMS = 32
-# As in the range transform of raw samples, the bins above this share hold the mirror images of near targets.
-_USABLE_SPAN = 0.9
 
 
 class BinLayout(NamedTuple):
@@ -209,7 +208,7 @@ def _heat_map_bins(packet: bytes, items: dict[int, range], config: TiConfig) -> 
     # The item of magnitudes has two bytes for each bin, which tells more bins from more channels.
     if rest or not channels or channels not in possible or (_PROFILE in items and len(items[_PROFILE]) != 2 * bins):
         return _misfit(config, f"a heat map of {len(heat_map) // 4:,} values")
-    usable = int(_USABLE_SPAN * bins) // (2 if config.has_image_band else 1)
+    usable = int(USABLE_SPAN * bins) // (2 if config.has_image_band else 1)
     if (kept := min(usable, (len(packet) - heat_map.start) // (4 * channels))) < 1:
         return "The packets are cut off before their range bins. Record whole packets."
     return BinLayout(0, kept, channels, is_vital_signs=False), heat_map.start

@@ -21,6 +21,8 @@ _MAIN_LOBE_BINS = 2
 # judgements: large enough that noise does not overrule the description, at the price of missing weak captures.
 _CLEAR_SHARPNESS_DB = 0.5
 CLEAR_LEVEL_DB = 2
+# A judgement: this mean magnitude is well above the rounding of an ADC's counts.
+_TYPICAL_COUNTS = 1000
 
 
 class SpectrumFeatures(NamedTuple):
@@ -58,6 +60,11 @@ def features_of_words(
     parts = packing_of(layout).unpack(words[: loops * layout.loop_words].reshape(loops, -1)).astype(np.float64)
     cube = parts[..., 0] + 1j * parts[..., 1] if layout.is_complex else parts[..., 0]
     return spectrum_features(cube, slope_hz_per_s, only_moving=only_moving)
+
+
+def scaled_to_counts(cube: np.ndarray) -> np.ndarray:
+    """Scale samples of any unit for `spectrum_features`, which ignores whatever is as small as an ADC's rounding."""
+    return cube * (_TYPICAL_COUNTS / np.abs(cube).mean())
 
 
 def spectrum_features(cube: np.ndarray, slope_hz_per_s: float, *, only_moving: bool) -> SpectrumFeatures | None:

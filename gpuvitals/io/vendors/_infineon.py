@@ -12,7 +12,7 @@ import numpy as np
 from gpuvitals.core._errors import InputError
 from gpuvitals.core._packing import Packing
 from gpuvitals.core._radar import Radar
-from gpuvitals.core._recording import Frames, Recording
+from gpuvitals.core._recording import Frames, Recording, SourceView
 from gpuvitals.core._wording import listed
 from gpuvitals.io._timeline import Timeline, timeline_from_arrivals
 from gpuvitals.io.arrays._npy import NpyArray, npy_array
@@ -64,31 +64,22 @@ class InfineonSource:
 
 
 @dataclass(frozen=True)
-class ChirpSource:
+class ChirpSource(SourceView):
     """Gives each chirp of a stored frame as a frame. Those in the pause after its last chirp are not valid."""
 
-    stored: InfineonSource
     slots: int
     """The number of chirp periods from one stored frame to the next."""
     chirps = 1
 
     @property
     def frames(self) -> int:
-        return self.stored.frames * self.slots
-
-    @property
-    def dtype(self) -> np.dtype:
-        return self.stored.dtype
-
-    @property
-    def packing(self) -> Packing:
-        return self.stored.packing
+        return self.source.frames * self.slots
 
     def read(self, start: int, stop: int) -> Frames:
         first = start // self.slots
-        stored = self.stored.read(first, -(-stop // self.slots))
+        stored = self.source.read(first, -(-stop // self.slots))
         frame, chirp = np.divmod(np.arange(start, stop) - first * self.slots, self.slots)
-        valid = stored.valid[frame] & (chirp < self.stored.chirps)
+        valid = stored.valid[frame] & (chirp < self.source.chirps)
         words = np.zeros((stop - start, 1, stored.words.shape[2]), self.dtype)
         words[valid, 0] = stored.words[frame[valid], chirp[valid]]
         return Frames(words, valid)

@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from gpuvitals.core._arrays import sliding_windows, zero_padded
+from gpuvitals.core._peaks import parabolic_offset
 from gpuvitals.kernels._beat_fitting import BeatFit, BeatSegment
 from gpuvitals.kernels._constants import (
     BEAT_CLIP,
@@ -48,8 +49,8 @@ def _fit(segment: BeatSegment, gain_control: np.ndarray, chain: _Chain) -> BeatF
     nearby = (beats[:, None] + np.arange(-(half // 4), half // 4 + 1)).clip(0, len(x) - 1)
     beats = nearby[np.arange(len(beats)), output[nearby].argmax(axis=1)]
     beats = beats[(beats >= half) & (beats < len(x) - half)]
-    left, peak, right = output[beats - 1], output[beats], output[beats + 1]
-    offset = ((left - right) / (2 * np.minimum(left - 2 * peak + right, -1e-12))).clip(-0.5, 0.5)
+    peak = output[beats]
+    offset = parabolic_offset(output[beats - 1], peak, output[beats + 1], 1e-12).clip(-0.5, 0.5)
     template = around[beats].mean(axis=0)
     impulses = np.zeros_like(x)
     impulses[beats] = 1

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from scipy import ndimage, signal
 
-from gpuvitals.dsp._peaks import parabolic_offset
+from gpuvitals.core._peaks import parabolic_offset
 from gpuvitals.validate.references._conditioning import any_between, band_pass, fill_dropouts
 from gpuvitals.validate.references._cycles import Cycles, heartbeats, running_median
 from gpuvitals.validate.references._sensors import Waveform

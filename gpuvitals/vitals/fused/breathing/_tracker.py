@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpuvitals.core._peaks import parabolic_offset
 from gpuvitals.dsp._bands import Band
-from gpuvitals.dsp._peaks import parabolic_offset
 from gpuvitals.kernels._interface import Kernels
 from gpuvitals.vitals.fused import _fitted
 from gpuvitals.vitals.fused._probability import logistic
